@@ -1,0 +1,1 @@
+"""The HTTP service. Not public, apart from `app.main:app`."""

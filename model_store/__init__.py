@@ -1,0 +1,1 @@
+"""What a model is: its encoding, grids, answers and file format. Not public."""

@@ -1,0 +1,126 @@
+"""Turn a patient's covariates into the numeric terms that β multiplies."""
+
+from collections.abc import Mapping, Sequence
+from math import isfinite
+
+from model_store.card import Covariate
+from model_store.errors import Problem
+
+MISSING_COVARIATE = 1
+OUTSIDE_RANGE = 2
+
+_ABSENT = object()
+_LARGEST = 1e100  # squares of larger numbers overflow
+_BOOLEANS = {True: ("true", "yes"), False: ("false", "no")}
+
+
+def fold(text: str) -> str:
+    """The form in which names and categories are compared."""
+    return text.strip().casefold()
+
+
+def as_number(value: object) -> float | None:
+    """A finite real number as a float. Anything else, booleans and text included, gives None."""
+    if type(value) is bool or not isinstance(value, (float, int)):
+        return None
+    return float(value) if -_LARGEST < value < _LARGEST else None
+
+
+def category_text(code: float) -> str:
+    """The category that a numeric code stands for: 2.0 is "2"."""
+    return str(int(code)) if isinstance(code, int) or (isfinite(code) and code == int(code)) else repr(code)
+
+
+class NumericTerms:
+    """The value itself and, where training had gaps, an indicator that the median stands in."""
+
+    def __init__(self, covariate: Covariate) -> None:
+        self.covariate = covariate
+        self.names = [covariate.name, *([f"{covariate.name} (missing)"] if covariate.nullable else [])]
+        self.missing = (covariate.median or 0.0, 1.0)
+        self.present = (0.0,) if covariate.nullable else ()
+        self._range = (covariate.minimum or 0.0, covariate.maximum or 0.0)
+
+    def encode(self, value: object, terms: list[float]) -> int | None:
+        """Append the terms and return warning bits, or None for a value that is refused."""
+        number = as_number(value)
+        if number is None:
+            return None
+        terms.append(number)
+        terms += self.present
+        return 0 if self._range[0] <= number <= self._range[1] else OUTSIDE_RANGE
+
+    def refusal(self) -> tuple[str, str]:
+        return "invalid_number", "must be a finite number"
+
+
+class CategoricalTerms:
+    """An indicator for each category but the commonest; one for the rare ones; one for missing."""
+
+    def __init__(self, covariate: Covariate) -> None:
+        self.covariate = covariate
+        own = [level for level in covariate.levels[1:] if level not in covariate.pooled]
+        self.names = [f"{covariate.name}={level}" for level in own]
+        position = {level: column for column, level in enumerate(own)}
+        if covariate.pooled:
+            position |= dict.fromkeys(covariate.pooled, len(self.names))
+            self.names.append(f"{covariate.name} (rare)")
+        if covariate.nullable:
+            self.names.append(f"{covariate.name} (missing)")
+        self.missing = self._indicator(len(self.names) - 1)
+        self.rows = {level: self._indicator(position.get(level)) for level in covariate.levels}
+        self._folded = {fold(level): row for level, row in self.rows.items()}
+
+    def _indicator(self, position: int | None) -> tuple[float, ...]:
+        return tuple(float(column == position) for column in range(len(self.names)))
+
+    def encode(self, value: object, terms: list[float]) -> int | None:
+        """Append the terms and return warning bits, or None for a value that is refused."""
+        row = None
+        if isinstance(value, str):
+            row = self.rows.get(value) or self._folded.get(fold(value))
+        elif isinstance(value, bool):
+            row = next((self._folded[word] for word in _BOOLEANS[value] if word in self._folded), None)
+        elif (code := as_number(value)) is not None:
+            row = self._folded.get(category_text(code))
+        if row is None:
+            return None
+        terms += row
+        return 0
+
+    def refusal(self) -> tuple[str, str]:
+        return "unknown_category", f"must be one of the known categories: {', '.join(self.covariate.levels)}"
+
+
+class Encoding:
+    """All of a model's covariates, in the order of its terms."""
+
+    def __init__(self, covariates: Sequence[Covariate]) -> None:
+        self.parts = [NumericTerms(c) if c.type == "numeric" else CategoricalTerms(c) for c in covariates]
+        self.terms = [name for part in self.parts for name in part.names]
+        self._by_name = {part.covariate.name: part for part in self.parts}
+
+    def encode(self, patient: Mapping[str, object], problems: list[Problem]) -> tuple[list[float], int]:
+        """One patient's terms and warning bits. Faults are added to `problems`."""
+        terms: list[float] = []
+        bits, found = 0, len(patient)
+        for name, part in self._by_name.items():
+            value = patient.get(name, _ABSENT)
+            if value is _ABSENT:
+                found += 1
+                problems.append(Problem(f"patient.{name}", "missing_field", "is required"))
+            elif value is None and part.covariate.nullable:
+                terms += part.missing
+                bits |= MISSING_COVARIATE
+            elif value is None:
+                reason = "needs a value, since it was never missing in training"
+                problems.append(Problem(f"patient.{name}", "missing_value", reason))
+            elif (outcome := part.encode(value, terms)) is None:
+                problems.append(Problem(f"patient.{name}", *part.refusal()))
+            else:
+                bits |= outcome
+        if found > len(self._by_name):
+            # The unknown name is not repeated: a caller may have put a patient's data in it.
+            known = ", ".join(self._by_name) or "none"
+            problems.append(Problem("patient", "unknown_field", f"has an unknown covariate; known: {known}"))
+        return terms, bits

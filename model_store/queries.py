@@ -1,0 +1,104 @@
+"""Check a query against a model, and hold checked queries as arrays."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from model_store.arrays import Floats
+from model_store.card import Card
+from model_store.encoding import Encoding, as_number
+from model_store.errors import Problem, QueryError
+
+DEFAULT_LEVEL = 0.95
+LIFETIME = "lifetime"
+
+Query = list[float]
+"""A checked query: alive time, waiting time, horizon, level, warning bits, then the patient's terms."""
+
+
+class Queries(NamedTuple):
+    """Checked queries. Each array has shape (n,), and `terms` (n, terms). A lifetime horizon is inf."""
+
+    alive_time: Floats
+    waiting_time: Floats
+    horizon: Floats
+    level: Floats
+    bits: Floats
+    terms: Floats
+
+    @classmethod
+    def stack(cls, queries: Sequence[Query]) -> "Queries":
+        """From at least one result of `parse_query`."""
+        table = np.array(queries)
+        return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4], table[:, 5:])
+
+    @classmethod
+    def of(
+        cls,
+        terms: Floats,
+        alive_time: Floats | float,
+        waiting_time: Floats | float,
+        horizon: Floats | float,
+        level: float = DEFAULT_LEVEL,
+    ) -> "Queries":
+        """From encoded patients and trusted times. One patient, or one time, serves for all."""
+        values = (alive_time, waiting_time, horizon, level, np.zeros(len(terms)))
+        t, w, span, levels, bits = np.broadcast_arrays(*(np.asarray(value, float) for value in values))
+        return cls(t, w, span, levels, bits, np.broadcast_to(terms, (len(t), terms.shape[1])))
+
+
+def parse_query(
+    card: Card,
+    encoding: Encoding,
+    patient: object,
+    alive_time: object,
+    waiting_time: object = None,
+    horizon: object = None,
+    level: object = None,
+) -> Query:
+    """Check raw values, as JSON gives them. None takes the default. Raises QueryError with every fault."""
+    problems: list[Problem] = []
+    if isinstance(patient, (dict, Mapping)):
+        terms, bits = encoding.encode(patient, problems)
+    else:
+        terms, bits = [], 0
+        code = "missing_field" if patient is None else "invalid_type"
+        problems.append(Problem("patient", code, "must be an object of covariates by name"))
+
+    t = w = _time("alive_time", alive_time, problems)
+    if t is not None and t > 2 * card.follow_up.longest:
+        reason = (
+            f"is more than twice the cohort's longest follow-up ({card.follow_up.longest:.4g} "
+            f"{card.time_unit}); most likely the unit is wrong, as the model counts in {card.time_unit}"
+        )
+        problems.append(Problem("alive_time", "time_out_of_range", reason))
+    if waiting_time is not None:
+        w = _time("waiting_time", waiting_time, problems)
+        if t is not None and w is not None and w > t:
+            problems.append(Problem("waiting_time", "wait_after_alive_time", "must not exceed alive_time"))
+
+    span = card.horizon if horizon is None else inf if horizon == LIFETIME else as_number(horizon)
+    if span is None or span <= 0:
+        problems.append(Problem("horizon", "invalid_horizon", 'must be a positive number or "lifetime"'))
+    confidence = DEFAULT_LEVEL if level is None else as_number(level)
+    if confidence is None or not 0 < confidence < 1:
+        problems.append(Problem("level", "invalid_level", "must be a number between 0 and 1, such as 0.95"))
+
+    if problems or t is None or w is None or span is None or confidence is None:
+        raise QueryError(problems)
+    return [t, w, span, confidence, bits, *terms]
+
+
+def _time(field: str, value: object, problems: list[Problem]) -> float | None:
+    time = as_number(value)
+    if value is None:
+        problems.append(Problem(field, "missing_field", "is required"))
+    elif time is None:
+        problems.append(Problem(field, "invalid_number", "must be a finite number"))
+    elif time < 0:
+        problems.append(Problem(field, "negative_time", "must not be negative"))
+    else:
+        return time
+    return None

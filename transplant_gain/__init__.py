@@ -1,0 +1,1 @@
+"""The mean residual life that a patient gains from a transplant."""

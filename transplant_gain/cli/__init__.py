@@ -1,0 +1,1 @@
+"""The `transplant-gain` command."""
