@@ -1,0 +1,125 @@
+"""The options that read a file, as opposed to those of a fit."""
+
+import difflib
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, JsonValue, ValidationError
+
+from model_store.card import Record, TimeUnit
+from model_store.errors import InputError
+
+Layout = Literal["durations", "dates", "start-stop", "srtr", "star"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Options = TypeVar("Options", bound=BaseModel)
+
+ROLES = (
+    *("id", "time", "event", "wait", "entry", "transplanted", "start", "stop"),
+    *("listing_date", "transplant_date", "last_date", "death_date"),
+)
+
+
+def listed(value: object) -> object:
+    """A list of names from "a,b", from one code, or from any sequence of them."""
+    if isinstance(value, str):
+        return tuple(name.strip() for name in value.split(",") if name.strip())
+    if isinstance(value, (int, float)):
+        return (str(value),)
+    return tuple(map(str, value)) if isinstance(value, (list, tuple)) else value
+
+
+def _pairs(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    pairs = [pair.partition("=") for pair in value.split(",") if pair.strip()]
+    if not all(usual.strip() and yours.strip() for usual, _, yours in pairs):
+        raise ValueError("should be pairs such as PERS_ID=person")
+    return {usual.strip(): yours.strip() for usual, _, yours in pairs}
+
+
+def _iso_date(value: object) -> object:
+    """Pydantic alone would take 2010 for a count of seconds."""
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("should be a date written as YYYY-MM-DD") from None
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(listed)]
+Day = Annotated[date, BeforeValidator(_iso_date)]
+
+
+class Dialect(Record):
+    """How a table is written. None means that it is detected."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    sheet: str | None = None
+    missing: Names = ()
+
+
+class ReadOptions(Dialect):
+    """One field for each flag of `train` that concerns the file."""
+
+    time_unit: TimeUnit | None = None
+    layout: Layout | None = None
+    covariates: Names | None = None
+    categorical: Names = ()
+    id: str | None = None
+    event: str | None = None
+    event_value: Names = ()
+    transplanted: str | None = None
+    drop_invalid: bool = False
+
+    time: str | None = None
+    wait: str | None = None
+    entry: str | None = None
+    start: str | None = None
+    stop: str | None = None
+
+    listing_date: str | None = None
+    transplant_date: str | None = None
+    last_date: str | None = None
+    death_date: str | None = None
+    date_order: DateOrder | None = None
+    study_end: Day | None = None
+    listed_from: Day | None = None
+    listed_to: Day | None = None
+
+    living_donors: Literal["censor", "pool"] | None = None
+    rename: Annotated[dict[str, str], BeforeValidator(_pairs)] = {}  # noqa: RUF012 - pydantic copies it
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The columns that were named, by role."""
+        return {role: name for role in ROLES if (name := getattr(self, role)) is not None}
+
+    def record(self) -> dict[str, JsonValue]:
+        """What a model card keeps; `ReadOptions(**record)` gives these options again."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def suggestion(name: str, known: list[str]) -> str:
+    """ " Did you mean …?", or nothing."""
+    by_folded = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.7)
+    return f" Did you mean '{by_folded[close[0]]}'?" if close else ""
+
+
+def validated(kind: type[Options], given: Mapping[str, object]) -> Options:
+    """`kind(**given)`, with every fault in one InputError that speaks of flags."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        faults = {flag(str(fault["loc"][0])): fault["msg"] for fault in error.errors()}
+    reasons = (
+        f"{name} {reason.removeprefix('Value error, ').removeprefix('Input ')}."
+        for name, reason in faults.items()
+    )
+    raise InputError("\n".join(reasons))

@@ -1,0 +1,122 @@
+"""Options that several commands share.
+
+A command takes a whole group by a decorator, and receives those that the user gave as one dict:
+
+    @with_options(reading=READING)
+    def report(file: CohortFile, reading: Given, store: StoreDirectory = DEFAULT_STORE) -> None: ...
+
+Their values are checked where the Python API's are, by `ReadOptions` and `FitSettings`.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Given = dict[str, Any]
+Command = Callable[..., None]
+
+DEFAULT_STORE = Path("models")
+StoreDirectory = Annotated[Path, typer.Option("--store", metavar="DIR", help="The model store.")]
+CohortFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="The cohort: CSV, TSV, xlsx, Parquet, SAS or Stata.")
+]
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option("--config", metavar="FILE.toml", help="These options in a file; flags take precedence."),
+]
+
+
+def _group(panel: str, **options: tuple[Any, ...]) -> list[inspect.Parameter]:
+    """Each option is (metavar, help) and, unless it is text, its type."""
+    parameters = []
+    for name, (metavar, text, *kind) in options.items():
+        flag = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=panel)
+        annotation: Any = Annotated[(kind[0] if kind else str) | None, flag]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    return parameters
+
+
+DIALECT = _group(
+    "File format (detected unless given)",
+    encoding=("NAME", "The text encoding, such as utf-8 or cp1250."),
+    separator=("CHAR", "The character between cells, or tab."),
+    decimal=("point|comma", "The decimal mark."),
+    sheet=("NAME", "The sheet of a workbook."),
+    missing=("A,B", "Further words or codes that mean a missing value."),
+)
+
+READING = [
+    *_group(
+        "Cohort",
+        time_unit=("UNIT", "days, months or years: the unit of the file's durations and of the model."),
+        layout=("NAME", "srtr or star for a registry extract. Other layouts follow from the columns named."),
+        covariates=("A,B", 'The covariate columns; "" for none. Needed once any column is named.'),
+        categorical=("A,B", "Covariates whose numbers are codes for categories."),
+        id=("COLUMN", "The patient's identifier."),
+        event=("COLUMN", "Whether follow-up ended in death."),
+        event_value=("A,B", "The values of the event column that mean death."),
+        transplanted=("COLUMN", "Whether the patient had a transplant."),
+        drop_invalid=(None, "Leave out impossible rows, and record that in the model card.", bool),
+    ),
+    *_group(
+        "Durations, counted from listing",
+        time=("COLUMN", "Time to death or the end of follow-up."),
+        wait=("COLUMN", "Time to transplant; empty without one."),
+        entry=("COLUMN", "Time at which observation began, for delayed entry."),
+        start=("COLUMN", "Start of the row's interval, with several rows a patient."),
+        stop=("COLUMN", "End of the row's interval."),
+    ),
+    *_group(
+        "Dates",
+        listing_date=("COLUMN", "Date of listing."),
+        transplant_date=("COLUMN", "Date of transplant; empty without one."),
+        last_date=("COLUMN", "Date of last follow-up."),
+        death_date=("COLUMN", "Date of death; empty for the living."),
+        date_order=("dmy|mdy|ymd", "The order within dates, where the file leaves it open."),
+        study_end=("YYYY-MM-DD", "Censor everyone at this date."),
+        listed_from=("YYYY-MM-DD", "Keep patients listed on or after this date."),
+        listed_to=("YYYY-MM-DD", "Keep patients listed on or before this date."),
+    ),
+    *_group(
+        "Registry extracts",
+        living_donors=("censor|pool", "Censor at a living-donor transplant (the default), or count it."),
+        rename=("USUAL=YOURS,…", "Columns that your extract names differently from the preset."),
+    ),
+    *DIALECT,
+]
+
+FITTING = _group(
+    "Fit",
+    horizon=("H", "The default horizon. By default, about as far as both states are followed.", float),
+    indices=("auto|1|2|3", "The number of indices; auto by default."),
+    smoother=("NAME", "local-linear, or the paper's local-constant."),
+    anchor=("A,B", "Terms whose coefficients are fixed; by default the best determined."),
+    seed=("N", "Seeds the folds and resamples; 0 by default.", int),
+    bootstrap=("N", "Compare the standard errors with those of N bootstrap resamples.", int),
+)
+
+
+def with_options(**groups: list[inspect.Parameter]) -> Callable[[Command], Command]:
+    """Replace each named parameter of a command by that group's flags."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            for name, group in groups.items():
+                values = {option.name: arguments.pop(option.name, None) for option in group}
+                arguments[name] = {option: value for option, value in values.items() if value is not None}
+            command(**arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        parameters = [*own, *(option for group in groups.values() for option in group)]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

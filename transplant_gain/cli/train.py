@@ -1,0 +1,82 @@
+"""`transplant-gain train`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from model_store.errors import InputError
+from transplant_gain.cli.options import (
+    DEFAULT_STORE,
+    FITTING,
+    READING,
+    CohortFile,
+    ConfigFile,
+    Given,
+    with_options,
+)
+from transplant_gain.cli.terminal import progress, show
+
+if TYPE_CHECKING:
+    from model_store.card import Card
+
+_SUMMARY = {
+    *("patients", "transplants", "deaths_waiting", "deaths_transplanted", "indices", "time_unit", "horizon"),
+    *("smoother", "warnings", "coefficients", "index_candidates", "bootstrap", "flow"),
+}
+
+
+@with_options(reading=READING, fitting=FITTING)
+def train(
+    file: CohortFile,
+    reading: Given,
+    fitting: Given,
+    store: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The model store.", show_default=str(DEFAULT_STORE))
+    ] = None,
+    config: ConfigFile = None,
+    no_activate: Annotated[bool, typer.Option("--no-activate", help="Keep the active version.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Fit a model to a cohort, save it as a new version and make that the active one."""
+    from training.fit import fit
+
+    from model_store.store import Store
+    from training.reading import read_cohort
+    from transplant_gain.cli.summary import show_summary
+    from transplant_gain.options import read_config, split_options
+
+    configured = read_config(config)
+    store = store or Path(str(configured.get("store", DEFAULT_STORE)))
+    no_activate = no_activate or _switch(configured, "no_activate")
+    as_json = as_json or _switch(configured, "json")
+    options, settings = split_options(without_train_options(configured) | reading | fitting)
+    if store.exists() and not store.is_dir():
+        raise InputError(f"The store {store} is a file. Give --store a directory.")
+
+    progress(f"Reading {file}")
+    model = fit(read_cohort(file, options), settings, progress)
+    version = Store(store).save(model, activate=not no_activate)
+    if as_json:
+        print(json.dumps(_summary(version, model.card), indent=2))
+    else:
+        show_summary(model.card)
+        state = "the active version is unchanged" if no_activate else "it is now the active version"
+        show(f"\nSaved as {version} in {store}; {state}.")
+
+
+def without_train_options(configured: Given) -> Given:
+    """A configuration without the options that concern neither the file nor the fit."""
+    return {name: value for name, value in configured.items() if name not in ("store", "no_activate", "json")}
+
+
+def _switch(configured: Given, name: str) -> bool:
+    value = configured.get(name, False)
+    if not isinstance(value, bool):
+        raise InputError(f"In the configuration, {name} should be true or false.")
+    return value
+
+
+def _summary(version: str, card: "Card") -> dict[str, object]:
+    return {"model": version, **card.model_dump(mode="json", include=_SUMMARY)}
