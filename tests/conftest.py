@@ -1,0 +1,39 @@
+"""Fixtures that the whole suite shares."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public data sets and independent tools, which are not part of this project."""
+    folder = os.environ.get("TRANSPLANT_GAIN_SHARED")
+    if not folder:
+        pytest.skip("TRANSPLANT_GAIN_SHARED does not name the folder of public data sets")
+    if not Path(folder, "data").is_dir():
+        pytest.fail(f"TRANSPLANT_GAIN_SHARED is {folder}, which has no data folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def registry_model():
+    """A model of 6,000 simulated kidney candidates, in years, with one index and a horizon of 5."""
+    from training.fit import fit
+    from training.reading import ReadOptions, read_cohort
+    from training.settings import FitSettings
+    from training.simulation import simulate
+
+    cohort = read_cohort(simulate("registry", 6000), ReadOptions(time_unit="years"))
+    return fit(cohort, FitSettings(horizon=5, indices=1))
+
+
+@pytest.fixture(scope="session")
+def registry_store(registry_model, tmp_path_factory):
+    """A Store whose one version is `registry_model`. Copy its `path` before changing it."""
+    from model_store.store import Store
+
+    store = Store(tmp_path_factory.mktemp("registry") / "models")
+    store.save(registry_model)
+    return store
