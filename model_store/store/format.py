@@ -1,0 +1,90 @@
+"""One version on disk: a JSON manifest and an archive of plain arrays.
+
+A version's name ends in a fingerprint of the manifest's checksums. So the name vouches for the
+checksums and they for the content, and one name can't come to stand for another model.
+"""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from model_store.card import Card
+from model_store.errors import StoreError
+from model_store.model import Model
+from model_store.store.errors import CorruptModelError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+ARRAYS = "arrays.npz"
+
+
+def encode(model: Model) -> tuple[dict[str, bytes], str]:
+    """A version's files by name, and their fingerprint. Equal models give equal bytes."""
+    archive = io.BytesIO()
+    np.savez(archive, allow_pickle=False, **dict(sorted(model.arrays.items())))
+    arrays, card = archive.getvalue(), model.card.model_dump(mode="json")
+    checksums = {"card": _json_checksum(card), ARRAYS: hashlib.sha256(arrays).hexdigest()}
+    manifest = {"format_version": FORMAT_VERSION, "checksums": checksums, "card": card}
+    return {ARRAYS: arrays, MANIFEST: json.dumps(manifest, indent=2).encode()}, _fingerprint(checksums)
+
+
+def read_manifest(folder: Path) -> tuple[Card, str]:
+    """The checked card, and the checksum that the arrays must have."""
+    try:
+        manifest = json.loads(_read(folder, MANIFEST))
+        written_in = manifest["format_version"]
+        if written_in > FORMAT_VERSION:
+            raise CorruptModelError(
+                f"Version {folder.name} is in model format {written_in}, and this release reads formats up "
+                f"to {FORMAT_VERSION}. Upgrade transplant-gain, or activate an older version."
+            )
+        checksums, card = manifest["checksums"], manifest["card"]
+        if written_in != FORMAT_VERSION or checksums["card"] != _json_checksum(card):
+            raise _damaged(folder, f"{MANIFEST} does not match its checksum")
+        if not folder.name.endswith(_fingerprint(checksums)):
+            raise _damaged(folder, f"the checksums in {MANIFEST} do not belong to this version's name")
+        return Card.model_validate(card), checksums[ARRAYS]
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise _damaged(folder, f"{MANIFEST} is not a valid manifest") from error
+
+
+def read_model(folder: Path) -> Model:
+    card, checksum = read_manifest(folder)
+    content = _read(folder, ARRAYS)
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise _damaged(folder, f"{ARRAYS} does not match its checksum")
+    try:
+        with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as archive:
+            arrays = dict(archive)
+        return Model(card, arrays, version=folder.name)
+    except (ValueError, KeyError, EOFError, BadZipFile) as error:
+        raise _damaged(folder, f"{ARRAYS} does not hold the arrays that its card describes") from error
+
+
+def _read(folder: Path, name: str) -> bytes:
+    try:
+        return (folder / name).read_bytes()
+    except FileNotFoundError:
+        raise _damaged(folder, f"{name} is missing") from None
+    except OSError as error:
+        raise StoreError(f"Can't read {name} of version {folder.name}: {error.strerror}.") from error
+
+
+def _json_checksum(value: Any) -> str:
+    """Of the value rather than its text, so that a change of line endings on the way does no harm."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _fingerprint(checksums: dict[str, str]) -> str:
+    return _json_checksum(checksums)[:8]
+
+
+def _damaged(folder: Path, fault: str) -> CorruptModelError:
+    return CorruptModelError(
+        f"Version {folder.name} is corrupt: {fault}. Copy it again from a good store, or activate another."
+    )
