@@ -1,0 +1,92 @@
+"""What the comparators share: their covariates, and the form of their predictions."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from model_store.arrays import Floats
+from model_store.errors import InputError
+from training.spells import Spells
+
+RIDGE = 1e-4  # in deaths' worth of information: it only keeps a category without deaths finite
+_CELLS = 2_000_000  # patients × times held at once
+
+
+def relative_risk(predictor: Floats) -> Floats:
+    """exp, kept far enough from overflow that sums and products of it stay finite."""
+    return np.exp(np.clip(predictor, -50, 50))
+
+
+def _with_wait(x: Floats, wait: Floats | float | None) -> Floats:
+    return x if wait is None else np.column_stack([x, np.broadcast_to(wait, len(x))])
+
+
+def whiten(spells: Spells, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Uncorrelated covariates of unit variance, (covariates − centre) @ basis, then centre and basis.
+
+    Constant and collinear directions are left out.
+    """
+    if len(x) != len(spells):
+        raise ValueError("x needs one row for each spell: pass x[spells.patient]")
+    if not spells.deaths:
+        raise InputError(f"There are no deaths in the {spells.state} state.")
+    covariates = _with_wait(x, spells.wait)
+    centre = covariates.mean(axis=0)
+    scale = np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf)
+    standard = (covariates - centre) / scale
+    variances, directions = np.linalg.eigh(standard.T @ standard / len(standard))
+    kept = variances > 1e-9
+    rotation = directions[:, kept] / np.sqrt(variances[kept])
+    return standard @ rotation, centre, rotation / scale[:, None]
+
+
+@dataclass(frozen=True)
+class Comparator(ABC):
+    """A fitted model of one state. All times are on that state's own clock.
+
+    `x` has shape (n, terms); `start`, `horizon` and `wait` are numbers or have shape (n,). `wait` is
+    needed after transplant, and only then.
+    """
+
+    coefficients: Floats  # one a term, then the wait's after transplant
+    standard_errors: Floats
+    converged: bool
+    centre: Floats
+    times: Floats  # where the baseline changes
+
+    def cumulative_hazard(
+        self, x: Floats, start: Floats | float, stop: Floats, wait: Floats | float | None = None
+    ) -> Floats:
+        """The hazard accumulated from `start` to each `stop`, of shape (m,) or (n, m). Gives (n, m)."""
+        predictor = self._predictor(x, wait)
+        starts = np.broadcast_to(start, len(x))
+        stops = np.broadcast_to(stop, (len(x), stop.shape[-1]))
+        return np.concatenate([self._hazard(predictor[i], starts[i], stops[i]) for i in self._chunks(len(x))])
+
+    def survival(
+        self, x: Floats, start: Floats | float, stop: Floats, wait: Floats | float | None = None
+    ) -> Floats:
+        """The chance of being alive at each `stop`, given alive at `start`. Shapes as above."""
+        return np.exp(-self.cumulative_hazard(x, start, stop, wait))
+
+    def residual_life(
+        self, x: Floats, start: Floats | float, horizon: Floats | float, wait: Floats | float | None = None
+    ) -> Floats:
+        """Mean time alive within `horizon` (which may be inf) after `start`, shape (n,)."""
+        predictor = self._predictor(x, wait)
+        starts, spans = np.broadcast_to(start, len(x)), np.broadcast_to(horizon, len(x))
+        return np.concatenate([self._life(predictor[i], starts[i], spans[i]) for i in self._chunks(len(x))])
+
+    def _predictor(self, x: Floats, wait: Floats | float | None) -> Floats:
+        return (_with_wait(x, wait) - self.centre) @ self.coefficients
+
+    def _chunks(self, rows: int) -> list[slice]:
+        size = max(_CELLS // len(self.times), 1)
+        return [slice(first, first + size) for first in range(0, max(rows, 1), size)]
+
+    @abstractmethod
+    def _hazard(self, predictor: Floats, start: Floats, stop: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _life(self, predictor: Floats, start: Floats, horizon: Floats) -> Floats: ...
