@@ -1,0 +1,158 @@
+// Keeps what is on screen in step with the form and with the active model.
+
+import { showAnswer, showModel } from "./answer.js";
+import { activeModel, ask, hasKey, Refusal, useKey } from "./api.js";
+import { surfaceFigure } from "./contour.js";
+import { showFigure, survivalFigure, waitingFigure } from "./curves.js";
+import { byId, say } from "./dom.js";
+import { QueryForm, sameForm } from "./form.js";
+
+const TYPING_PAUSE = 350; // milliseconds, as are the next two
+const RETRY_AFTER = 3000;
+const MODEL_CHECK_EVERY = 30_000;
+const STEPS = 30; // along each time axis
+
+let card, form, timer;
+let turn = 0; // goes up with every change, so that a late reply to an earlier question is dropped
+
+/** "current", "updating" (the old answer is veiled) or "none" (it is gone). */
+function setState(state, message = "") {
+  const results = byId("results");
+  byId("outcome").dataset.state = state;
+  byId("status").textContent = message;
+  results.inert = state !== "current";
+  if (state !== "updating") results.hidden = state === "none";
+}
+
+function invalidate() {
+  clearTimeout(timer);
+  setState("updating", "Updating…");
+  return ++turn;
+}
+
+function adopt(active) {
+  if (active.model === card?.model) return;
+  const keep = card && sameForm(card, active);
+  if (card) {
+    const effect = keep ? "Your entries are kept." : "It asks for other values, so the form shows its example.";
+    say("switched", `The service has changed to model ${active.model}. ${effect}`);
+  }
+  if (keep) form.describe(active);
+  else form = new QueryForm(active);
+  card = active;
+  showModel(card);
+}
+
+/** Times from listing to about as long as patients wait, and far enough to include this patient. */
+function timeAxis(now) {
+  const { waiting, longest_wait, median_wait } = card.follow_up;
+  const reach = Math.max(now, Math.min(waiting, longest_wait || Infinity, 4 * median_wait || Infinity));
+  return Array.from({ length: STEPS + 1 }, (_, i) => reach * (i / STEPS));
+}
+
+async function consult(query, model) {
+  const { alive_time: now, waiting_time: _, ...patient } = query;
+  const times = timeAxis(now);
+  const withNow = [...new Set([...times, now])].sort((a, b) => a - b);
+  const answer = await ask(model, "gain", query); // first and alone, as it names any field at fault
+  const figures = await Promise.all([
+    ask(model, "survival", query),
+    ask(model, "gain/curve", { ...patient, alive_times: withNow }),
+    ask(model, "gain/surface", { ...patient, alive_times: times, waiting_times: times }),
+  ]);
+  return [answer, ...figures];
+}
+
+function show([answer, survival, curve, surface]) {
+  setState("current");
+  showAnswer(card, answer, survival);
+  showFigure(byId("survival"), survivalFigure(survival));
+  showFigure(byId("curve"), waitingFigure(curve, answer));
+  showFigure(byId("surface"), surfaceFigure(surface, answer));
+}
+
+const showInvalid = () => setState("none", "No answer: correct the marked fields.");
+
+function askForKey(message) {
+  useKey("");
+  byId("explorer").hidden = true;
+  byId("unlock").hidden = false;
+  byId("key-error").textContent = message;
+  byId("key").focus();
+}
+
+function showFailure(error) {
+  setState("none", "No answer.");
+  if (!(error instanceof Refusal)) {
+    say("trouble", "The page could not show the service's reply. Reload it to try again.");
+    throw error;
+  }
+  if (error.status === 401) {
+    say("trouble", "");
+    askForKey(hasKey() ? "The service did not accept that key." : "");
+  } else if (error.errors.length && form) {
+    say("trouble", form.complain(error.errors).map(({ field, message }) => `${field} ${message}.`).join(" "));
+    if (form.firstInvalid()) showInvalid();
+  } else if ([0, 502, 503, 504].includes(error.status)) {
+    say("trouble", `${error.message} This page will keep trying.`);
+    timer = setTimeout(update, RETRY_AFTER);
+  } else {
+    say("trouble", error.message);
+  }
+}
+
+/** Resolves to whether this was still the latest question when it ended. */
+async function update() {
+  const mine = invalidate();
+  try {
+    const active = await activeModel();
+    if (mine !== turn) return false;
+    adopt(active);
+    say("trouble", "");
+    byId("unlock").hidden = true;
+    byId("explorer").hidden = false;
+    const query = form.read();
+    const replies = query && (await consult(query, card));
+    if (mine !== turn) return false;
+    if (replies) show(replies);
+    else showInvalid();
+  } catch (error) {
+    if (mine !== turn) return false;
+    showFailure(error);
+  }
+  return true;
+}
+
+async function checkModel() {
+  if (document.hidden || byId("outcome").dataset.state !== "current") return;
+  const active = await activeModel().catch(() => card); // an answer stays true while the service is away
+  if (active.model !== card.model) update();
+}
+
+byId("query").addEventListener("input", () => {
+  invalidate();
+  timer = setTimeout(update, TYPING_PAUSE);
+});
+
+byId("query").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  if (!(await update())) return;
+  // On a narrow screen the answer is below the form, out of sight.
+  const below = byId("outcome").offsetTop > byId("query").offsetTop;
+  if (below && !form.firstInvalid()) byId("outcome").scrollIntoView();
+  (form.firstInvalid() ?? (below ? byId("outcome") : null))?.focus();
+});
+
+byId("unlock").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const key = byId("key").value.trim();
+  byId("key").value = "";
+  if (!/^[ -~]+$/.test(key)) return askForKey("Enter the key: plain letters, digits and punctuation.");
+  useKey(key);
+  await update();
+  if (byId("unlock").hidden) form.fields[0].control.focus();
+});
+
+document.addEventListener("visibilitychange", checkModel);
+setInterval(checkModel, MODEL_CHECK_EVERY);
+update();
