@@ -8,7 +8,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from model_store.errors import TransplantGainError
+from transplant_gain.cli.openapi import openapi
 from transplant_gain.cli.predict import predict
+from transplant_gain.cli.serve import serve
 from transplant_gain.cli.terminal import printable
 from transplant_gain.cli.train import train
 
@@ -21,6 +23,8 @@ app = typer.Typer(
 )
 app.command()(train)
 app.command()(predict)
+app.command()(serve)
+app.command()(openapi)
 
 
 def _print_version(asked: bool) -> None:

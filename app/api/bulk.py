@@ -1,0 +1,220 @@
+"""The routes that answer for many patients, a chunk at a time: batch and rank."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+import orjson
+
+from app.api.bodies import Listing, check_depth
+from app.api.checks import Fields, Shape, not_a_list, parse, value_faults
+from app.api.results import NOBODY, Json, Result, band, context, gains, warning_counts
+from app.problems import describe
+from app.schema import requests
+from app.schema.requests import MAX_ID_LENGTH, MAX_ID_NUMBER
+from model_store.answering.answers import Answers
+from model_store.errors import Problem, QueryError
+from model_store.model import Model
+from model_store.queries import Queries, Query
+
+CHUNK = 2048
+MAX_MESSAGE = 1000  # or a small body of bad entries could ask for a reply of gigabytes
+
+_BATCH = Shape(requests.BatchRequest)
+_QUERY = Shape(requests.Query, "query")
+_RANK = Shape(requests.RankRequest)
+_CANDIDATE_FIELDS = frozenset(requests.Candidate.model_fields)
+_CANDIDATE = Shape(requests.Candidate, "candidate")
+_BAD_ID = Problem("id", "invalid_id", f"must be an integer, or text of 1 to {MAX_ID_LENGTH} characters")
+_SHARED_ID = Problem("id", "duplicate_id", "is given to more than one candidate")
+
+T = TypeVar("T")
+Id = str | int
+
+
+def batch(model: Model, body: bytearray) -> Result:
+    listing = Listing(body, "queries")
+    parts, indices = [], []
+    warnings: Counter[str] = Counter()
+    refused: Counter[str] = Counter()
+    for chunk in _chunks(_query_or_error(model, entry) for entry in listing.entries()):
+        answered = []
+        if sound := [item for item in chunk if isinstance(item, list)]:
+            queries = Queries.stack(sound)
+            answers = model.answer(queries)
+            answered = gains(model, queries, answers)
+            indices.append(answers.index)
+            warnings += warning_counts(answered)
+        refused.update(item["code"] for item in chunk if isinstance(item, dict))
+        results = iter(answered)
+        parts.append(_items([{"error": item} if isinstance(item, dict) else next(results) for item in chunk]))
+    if problems := _envelope_faults(listing.fields, _BATCH, "queries"):
+        raise QueryError(problems)
+    reply = _object({"model": model.version}, results=parts)
+    return Result(reply, np.concatenate(indices) if indices else NOBODY, warnings, refused)
+
+
+def _query_or_error(model: Model, entry: object) -> Query | Json:
+    try:
+        if not isinstance(entry, dict):
+            raise QueryError([Problem("query", "invalid_type", "must be an object")])
+        return parse(model, entry, _QUERY)
+    except QueryError as error:
+        check_depth(entry, outside=2)  # only a bad entry can be deep
+        return _error(error.problems)
+
+
+class _Candidates:
+    """A request's candidates, checked under the default horizon and level: those may come later in it."""
+
+    def __init__(self, model: Model, entries: Iterable[object]) -> None:
+        self._model = model
+        self.ids: list[Id | None] = []
+        self.errors: dict[int, Json] = {}  # by place in the request
+        self.chunks = [Queries.stack(chunk) for chunk in _chunks(self._sound(entries))]
+        answerable = np.ones(len(self.ids), bool)
+        answerable[list(self.errors)] = False
+        self.places = np.flatnonzero(answerable)  # of each row of the chunks
+        counts = Counter(self.ids)
+        if len(counts) < len(self.ids):
+            # Nothing says which of them the id means, so none of them is ranked.
+            for place, label in enumerate(self.ids):
+                if counts[label] > 1 and place not in self.errors:
+                    self._refuse(place, [_SHARED_ID])
+
+    def _sound(self, entries: Iterable[object]) -> Iterator[Query]:
+        for place, entry in enumerate(entries):
+            if isinstance(entry, dict):
+                label = _valid_id(entry.get("id"))
+                problems = [] if entry.keys() == _CANDIDATE_FIELDS else _CANDIDATE.faults(entry)
+                if label is None:
+                    problems.append(_BAD_ID)
+                try:
+                    query = self._model.parse(entry.get("patient"), entry.get("alive_time"))
+                except QueryError as error:
+                    problems += error.problems
+            else:
+                label, problems = None, [Problem("candidate", "invalid_type", "must be an object")]
+            self.ids.append(label)
+            if problems:
+                check_depth(entry, outside=2)
+                self._refuse(place, problems)
+            else:
+                yield query
+
+    def _refuse(self, place: int, problems: Sequence[Problem]) -> None:
+        error = _error(problems)
+        if self.ids[place] is None:
+            error["message"] = f"candidates.{place}: {error['message']}"
+        self.errors[place] = {"id": self.ids[place], **error}
+
+
+def rank(model: Model, body: bytearray) -> Result:
+    listing = Listing(body, "candidates")
+    candidates = _Candidates(model, listing.entries())
+    horizon, level, top = _rank_options(model, listing.fields)
+    answers = [
+        model.answer(
+            chunk._replace(
+                horizon=np.full_like(chunk.horizon, horizon), level=np.full_like(chunk.level, level)
+            )
+        )
+        for chunk in candidates.chunks
+    ]
+    warnings: Counter[str] = Counter()
+    ranking = []
+    for chunk in _chunks(_ranking(candidates, answers, top)):
+        warnings += warning_counts(chunk)
+        ranking.append(_items(chunk))
+    errors = [candidates.errors[place] for place in sorted(candidates.errors)]
+    reply = _object(context(model, horizon, level), ranking=ranking, errors=map(_items, _chunks(errors)))
+    index = np.concatenate([chunk.index for chunk in answers]) if answers else NOBODY
+    return Result(reply, index, warnings, Counter(error["code"] for error in errors))
+
+
+def _rank_options(model: Model, fields: Fields) -> tuple[float, float, int | None]:
+    horizon, level, top = fields.get("horizon"), fields.get("level"), fields.get("top")
+    problems = [
+        *_envelope_faults(fields, _RANK, "candidates"),
+        *value_faults(model, horizon=horizon, level=level),
+    ]
+    count = _integer(top)
+    if top is not None and (count is None or count < 1):
+        problems.append(Problem("top", "invalid_number", "must be a whole number of at least 1"))
+    if problems:
+        raise QueryError(problems)
+    options = Queries.stack([model.parse(model.card.example.patient, 0, None, horizon, level)])
+    return options.horizon.item(0), options.level.item(0), count
+
+
+def _ranking(candidates: _Candidates, answers: list[Answers], top: int | None) -> Iterator[Json]:
+    """Largest gain first; of equal gains the longer alive time; then the earlier in the request."""
+    if not answers:
+        return
+    gain = np.concatenate([chunk.bands[:, 0] for chunk in answers])
+    bits = np.concatenate([chunk.bits for chunk in answers])
+    alive_time = np.concatenate([chunk.alive_time for chunk in candidates.chunks])
+    if not np.isfinite(gain).all():  # it would sort last, where `top` would hide it
+        raise FloatingPointError
+    order = np.lexsort((-alive_time, -gain[:, 0]))
+    order = order[~np.isin(candidates.places[order], list(candidates.errors))][:top]
+    for start in range(0, len(order), CHUNK):
+        rows = order[start : start + CHUNK]
+        columns = (rows.tolist(), candidates.places[rows].tolist(), gain[rows].tolist(), bits[rows].tolist())
+        for position, (row, place, values, warned) in enumerate(zip(*columns, strict=True), start + 1):
+            yield {
+                "id": candidates.ids[place],
+                "rank": position,
+                "gain": band(values),
+                "warnings": answers[row // CHUNK].warnings(row % CHUNK) if warned else [],
+            }
+
+
+def _integer(value: object) -> int | None:
+    """JSON has one kind of number, so 3.0 is the integer 3."""
+    whole = type(value) is int or (type(value) is float and value.is_integer())
+    return int(value) if whole and isinstance(value, (int, float)) else None
+
+
+def _valid_id(value: object) -> Id | None:
+    if isinstance(value, str):
+        # Half of a surrogate pair can be read from JSON, but can't be written back as UTF-8.
+        writable = value.isascii() or not any("\ud800" <= character <= "\udfff" for character in value)
+        return value if writable and 0 < len(value) <= MAX_ID_LENGTH else None
+    number = _integer(value)
+    return number if number is not None and abs(number) <= MAX_ID_NUMBER else None
+
+
+def _envelope_faults(fields: Fields, shape: Shape, name: str) -> list[Problem]:
+    return [*([] if fields.get(name) == [] else [not_a_list(fields, name)]), *shape.faults(fields)]
+
+
+def _error(problems: Sequence[Problem]) -> Json:
+    message = describe(problems)
+    if len(message) > MAX_MESSAGE:
+        message = f"{message[:MAX_MESSAGE]}..."
+    return {"code": problems[0].code, "message": message}
+
+
+def _chunks(items: Iterable[T]) -> Iterator[list[T]]:
+    rest = iter(items)
+    while chunk := list(islice(rest, CHUNK)):
+        yield chunk
+
+
+def _items(chunk: list[Json]) -> bytes:
+    """Some items of a JSON list, without its brackets."""
+    return orjson.dumps(chunk)[1:-1]
+
+
+def _object(fields: Json, **lists: Iterable[bytes]) -> list[bytes]:
+    """A JSON object in parts: `fields`, then lists whose items are already written."""
+    parts = [orjson.dumps(fields)[:-1]]
+    for name, pieces in lists.items():
+        parts.append(f',"{name}":['.encode())
+        for number, piece in enumerate(pieces):
+            parts += [b",", piece] if number else [piece]
+        parts.append(b"]")
+    return [*parts, b"}"]

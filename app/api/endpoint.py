@@ -1,0 +1,112 @@
+"""The steps that every /v1 request takes: key, model, body, answer, audit, reply."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import partial
+from urllib.parse import parse_qsl
+
+from starlette.types import Receive, Scope, Send
+
+from app.api.operations import Get, Post
+from app.api.results import Result
+from app.catalog import Catalog
+from app.guards.access import Access
+from app.guards.limits import MAX_QUERY_BYTES, MAX_QUEUED, MIB, TRANSFER_SECONDS, Gate, read_body
+from app.monitoring.audit import AuditLog
+from app.monitoring.exchange import SCOPE_KEY, Exchange
+from app.monitoring.metrics import Metrics
+from app.problems import invalid_query, unprocessable
+from app.settings import Settings
+from model_store.errors import QueryError
+from model_store.model import Model
+from model_store.store import Store
+
+
+class Service:
+    """What the requests of one worker share."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.access = Access(settings)
+        self.audit = AuditLog(settings.audit_log) if settings.audit_log else None
+        self.metrics = Metrics()
+        self.catalog = Catalog(Store(settings.store), self.metrics)
+        self.max_body = settings.max_body_mb * MIB
+        self.large = Gate(settings.max_large_requests, "large requests")
+        self._queue = Gate(MAX_QUEUED, "requests for more than a single gain")
+        # Large requests can't take every thread, so a curve never waits for a batch to end.
+        self._threads = ThreadPoolExecutor(settings.max_large_requests + 2, "answer")
+
+    async def in_thread(self, work: Callable[[], Result]) -> Result:
+        with self._queue.place():
+            return await asyncio.wrap_future(self._threads.submit(work))
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+        if self.audit:
+            self.audit.close()
+
+
+class Endpoint:
+    """A plain ASGI application: FastAPI's own parsing would check each body twice, and echo bad ones."""
+
+    def __init__(self, operation: Post | Get, service: Service) -> None:
+        self._operation, self._service = operation, service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        operation, service = self._operation, self._service
+        exchange: Exchange = scope[SCOPE_KEY]
+        exchange.key = service.access.check(scope, exchange.headers)
+        if scope["query_string"]:
+            model = await service.catalog.pinned(_version(scope["query_string"]))
+        else:
+            model = service.catalog.current()
+        exchange.model = model.version
+
+        with ExitStack() as held:
+            if isinstance(operation, Get):
+                result = await service.in_thread(partial(operation.answer, model, service.catalog))
+            else:
+                limit = service.max_body if operation.size == "bulk" else MAX_QUERY_BYTES
+                declared = exchange.headers.get(b"content-length")
+                body = await read_body(receive, declared, limit, service.large, held)
+                result = await self._answer(operation, model, body, exchange)
+            await _send(send, result.parts)
+
+    async def _answer(self, operation: Post, model: Model, body: bytearray, exchange: Exchange) -> Result:
+        service = self._service
+        try:
+            if operation.size == "single":
+                result = operation.answer(model, body)
+            else:
+                result = await service.in_thread(partial(operation.answer, model, body))
+        except QueryError as error:
+            raise invalid_query(error.problems) from None
+        if service.audit:
+            await service.audit.record(exchange, operation.path, body, result.parts)
+        service.metrics.answers(model, result.indices, result.warnings, result.bad_entries)
+        return result
+
+
+def _version(query_string: bytes) -> str:
+    """A misspelt parameter is refused, or the caller would take another version's answer for a pinned one."""
+    match parse_qsl(query_string.decode("latin-1"), keep_blank_values=True):
+        case [("model", version)]:
+            return version
+    raise unprocessable("url", "unknown_parameter", "takes one parameter, model, at most once")
+
+
+async def _send(send: Send, parts: list[bytes]) -> None:
+    length = sum(map(len, parts))
+    headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % length)]
+    await send({"type": "http.response.start", "status": 200, "headers": headers})
+    if length <= MIB:
+        return await send({"type": "http.response.body", "body": b"".join(parts)})
+    # The server drops a connection whose reply is left unfinished, and the caller's place is freed.
+    with suppress(TimeoutError):
+        for part in parts:
+            async with asyncio.timeout(TRANSFER_SECONDS):
+                await send({"type": "http.response.body", "body": part, "more_body": True})
+        async with asyncio.timeout(TRANSFER_SECONDS):
+            await send({"type": "http.response.body", "body": b""})

@@ -1,0 +1,118 @@
+"""The table of /v1 routes, from which both the router and the schema are built."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel
+
+from app.api import bulk, models, patient
+from app.api.results import Result
+from app.catalog import Catalog
+from app.schema import replies, requests
+from model_store.model import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    path: str
+    name: str
+    summary: str
+    description: str
+    reply: type[BaseModel]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Post(Operation):
+    request: type[BaseModel]
+    answer: Callable[[Model, bytearray], Result]
+    # A single query takes less time than the hop to a thread would. Bulk routes take large bodies.
+    size: Literal["single", "grid", "bulk"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Get(Operation):
+    answer: Callable[[Model, Catalog], Result]
+
+
+OPERATIONS: tuple[Post | Get, ...] = (
+    Post(
+        path="/v1/gain",
+        name="estimate_gain",
+        summary="One patient's gain",
+        description="Mean residual life with a transplant and without one, and their difference, in {unit}.",
+        request=requests.Query,
+        reply=replies.GainReply,
+        answer=patient.gain,
+        size="single",
+    ),
+    Post(
+        path="/v1/gain/batch",
+        name="estimate_gain_batch",
+        summary="Many queries at once",
+        description="Results come in order. A bad query gets an error in its place and spoils no other.",
+        request=requests.BatchRequest,
+        reply=replies.BatchReply,
+        answer=bulk.batch,
+        size="bulk",
+    ),
+    Post(
+        path="/v1/gain/curve",
+        name="estimate_gain_curve",
+        summary="The gain over time",
+        description="The gain in {unit} at each alive time, with pointwise and simultaneous bands.",
+        request=requests.CurveRequest,
+        reply=replies.CurveReply,
+        answer=patient.curve,
+        size="grid",
+    ),
+    Post(
+        path="/v1/gain/surface",
+        name="estimate_gain_surface",
+        summary="The gain over alive time and waiting time",
+        description="The gain in {unit} for each pair whose waiting time is no later than its alive time.",
+        request=requests.SurfaceRequest,
+        reply=replies.SurfaceReply,
+        answer=patient.surface,
+        size="grid",
+    ),
+    Post(
+        path="/v1/survival",
+        name="estimate_survival",
+        summary="Survival with and without a transplant",
+        description="Both survival curves from `alive_time` on, their difference, and the hazard ratio.",
+        request=requests.SurvivalRequest,
+        reply=replies.SurvivalReply,
+        answer=patient.survival,
+        size="grid",
+    ),
+    Post(
+        path="/v1/rank",
+        name="rank_candidates",
+        summary="Rank candidates for an organ offered now",
+        description="Largest gain first, under one horizon for all. Of equal gains the longer `alive_time` "
+        "comes first, and then the earlier in the request. A candidate who can't be scored, or whose id "
+        "is not unique, is listed in `errors` instead.",
+        request=requests.RankRequest,
+        reply=replies.RankReply,
+        answer=bulk.rank,
+        size="bulk",
+    ),
+    Get(
+        path="/v1/model",
+        name="get_model",
+        summary="The model card",
+        description="Covariates with their types, levels and ranges, the time unit, the horizon, follow-up, "
+        "coefficients, and an example query that works.",
+        reply=replies.ModelCard,
+        answer=models.card,
+    ),
+    Get(
+        path="/v1/models",
+        name="list_models",
+        summary="The versions in the store",
+        description="Any of them can be asked for with `?model=`.",
+        reply=replies.VersionsReply,
+        answer=models.versions,
+    ),
+)

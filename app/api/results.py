@@ -1,0 +1,78 @@
+"""Turn the model's answers into the pieces that replies share."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from model_store.answering.answers import Answers
+from model_store.arrays import Floats
+from model_store.model import Model
+from model_store.queries import LIFETIME, Queries
+
+Json = dict[str, Any]
+
+NOBODY = np.empty((0, 0))
+
+
+class Result(NamedTuple):
+    """A reply's JSON in parts, and what the metrics count of it. `indices` has one row for each patient."""
+
+    parts: list[bytes]
+    indices: Floats = NOBODY
+    warnings: Mapping[str, int] = {}
+    bad_entries: Mapping[str, int] = {}
+
+
+def finite(values: Floats) -> Any:
+    """An array as nested lists. orjson would write a NaN as null, so one fails the request instead."""
+    if not np.isfinite(values).all():
+        raise FloatingPointError
+    return values.tolist()
+
+
+def band(values: Sequence[float]) -> Json:
+    estimate, standard_error, lower, upper = values
+    return {"estimate": estimate, "standard_error": standard_error, "lower": lower, "upper": upper}
+
+
+def context(model: Model, horizon: float, level: float) -> Json:
+    return {
+        "horizon": LIFETIME if horizon == inf else horizon,
+        "level": level,
+        "time_unit": model.card.time_unit,
+        "model": model.version,
+    }
+
+
+def points(queries: Queries, answers: Answers) -> list[Json]:
+    columns = (queries.alive_time.tolist(), queries.waiting_time.tolist(), answers.bits.tolist())
+    return [
+        {
+            "gain": band(bands[0]),
+            "with_transplant": band(bands[1]),
+            "without_transplant": band(bands[2]),
+            "alive_time": alive_time,
+            "waiting_time": waiting_time,
+            "warnings": answers.warnings(row) if bits else [],
+        }
+        for row, (bands, alive_time, waiting_time, bits) in enumerate(
+            zip(finite(answers.bands), *columns, strict=True)
+        )
+    ]
+
+
+def gains(model: Model, queries: Queries, answers: Answers) -> list[Json]:
+    """Whole answers, as /v1/gain gives one."""
+    results = points(queries, answers)
+    columns = (answers.index.tolist(), queries.horizon.tolist(), queries.level.tolist())
+    for result, index, horizon, level in zip(results, *columns, strict=True):
+        result["index"] = index
+        result |= context(model, horizon, level)
+    return results
+
+
+def warning_counts(results: Iterable[Json]) -> Counter[str]:
+    return Counter(warning["code"] for result in results for warning in result["warnings"])

@@ -1,0 +1,1 @@
+"""What the service records: logs, metrics and the audit log."""

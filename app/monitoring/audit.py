@@ -1,0 +1,95 @@
+"""The audit log: one JSON line for each answer, on disk before the answer is sent. It holds patient data."""
+
+import asyncio
+import logging
+import os
+import re
+import stat
+import sys
+from codecs import BOM_UTF8
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from io import BufferedRandom
+from pathlib import Path
+
+import orjson
+
+from app.guards.limits import MIB
+from app.monitoring.exchange import Exchange
+from app.monitoring.logs import log
+from app.problems import RETRY_SOON, Refusal
+from model_store.errors import InputError
+
+if sys.platform != "win32":
+    import fcntl
+
+_STRING_OR_CONSTANT = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"|(NaN|Infinity)')
+_ONE_LINE = bytes.maketrans(b"\r\n", b"  ")
+
+
+def _query_parts(body: bytearray) -> Iterator[bytearray]:
+    """A body as it was sent, but on one line and as strict JSON."""
+    start = len(BOM_UTF8) if body.startswith(BOM_UTF8) else 0
+    if b"NaN" in body or b"Infinity" in body:
+        # A batch may hold these in its refused entries. 1e999 is JSON, and is refused in the same words.
+        for match in _STRING_OR_CONSTANT.finditer(body):
+            if match[1]:
+                yield body[start : match.start()].translate(_ONE_LINE) + b"1e999"
+                start = match.end()
+    for offset in range(start, len(body), MIB):
+        yield body[offset : offset + MIB].translate(_ONE_LINE)
+
+
+class AuditLog:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            with self._open() as file:
+                regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        except OSError as error:
+            reason = error.strerror or "it is not an ordinary file"
+            raise InputError(f"The audit log {path} can't be written: {reason}.") from None
+        if not regular:
+            raise InputError(
+                f"The audit log {path} must be an ordinary file, so that writes can be confirmed."
+            )
+        self._writer = ThreadPoolExecutor(1, "audit")
+
+    def _open(self) -> BufferedRandom:
+        # Opened for each record, so that rotation by renaming needs no signal.
+        return open(self._path, "a+b", opener=lambda path, flags: os.open(path, flags, 0o600))
+
+    async def record(self, exchange: Exchange, route: str, body: bytearray, reply: Sequence[bytes]) -> None:
+        head = {
+            "time": datetime.now(UTC),
+            "request_id": exchange.request_id,
+            "key": exchange.key,
+            "route": route,
+            "model": exchange.model,
+        }
+        try:
+            await asyncio.wrap_future(self._writer.submit(self._append, orjson.dumps(head), body, reply))
+        except OSError as error:
+            log(logging.ERROR, "audit_failed", request_id=exchange.request_id, reason=error.strerror)
+            detail = "The audit log can't be written, so no answer is given."
+            raise Refusal(503, "audit_unavailable", detail, headers=RETRY_SOON) from None
+
+    def _append(self, head: bytes, body: bytearray, reply: Sequence[bytes]) -> None:
+        with self._open() as file:
+            if sys.platform != "win32":
+                fcntl.flock(file, fcntl.LOCK_EX)  # against other workers; closing releases it
+            if size := file.seek(0, os.SEEK_END):
+                file.seek(size - 1)
+                if file.read(1) != b"\n":  # a full disk or a kill cut the last record short
+                    file.write(b"\n")
+            file.write(head[:-1] + b',"query":')
+            file.writelines(_query_parts(body))
+            file.writelines([b',"answer":', *reply, b"}\n"])
+            file.flush()
+            if sys.platform != "win32":
+                fcntl.flock(file, fcntl.LOCK_UN)  # others may append while this waits for the disk
+            os.fsync(file.fileno())
+
+    def close(self) -> None:
+        self._writer.shutdown()

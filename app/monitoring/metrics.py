@@ -1,0 +1,124 @@
+"""Prometheus metrics. With PROMETHEUS_MULTIPROC_DIR set, any worker reports the sum of all of them."""
+
+import os
+from bisect import bisect_left
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
+
+from model_store.arrays import Floats
+from model_store.model import Model
+
+_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"transplant_gain_{name}", meaning, labels, registry=registry)
+
+        self._requests = counter("requests", "Requests, by outcome.", "route", "method", "status")
+        self._errors = counter("errors", "Requests refused or failed, by problem code.", "code")
+        self._bad_entries = counter(
+            "entry_errors", "Entries of a batch or ranking that were refused.", "code"
+        )
+        self._warnings = counter("warnings", "Answers that carried a warning.", "code")
+        self._served = counter(
+            "index_served", "Patients answered, by bin of the index.", "model", "index", "up_to"
+        )
+        self.load_failures = counter("model_load_failures", "Attempts to load a model version that failed.")
+        self._duration = Histogram(
+            "transplant_gain_request_duration_seconds",
+            "Time from a request's headers to the end of its reply.",
+            ["route"],
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        self._training = Gauge(
+            "transplant_gain_index_training_share",
+            "Share of the training cohort in each bin of the index.",
+            ["model", "index", "up_to"],
+            multiprocess_mode="max",
+            registry=registry,
+        )
+        self.model_workers = Gauge(
+            "transplant_gain_model_workers",
+            "Workers that answer with this version unless another is asked for.",
+            ["model"],
+            multiprocess_mode="livesum",
+            registry=registry,
+        )
+        self.model_stale = Gauge(
+            "transplant_gain_model_stale",
+            "1 while a worker can't load the store's active version.",
+            multiprocess_mode="livemax",
+            registry=registry,
+        )
+        # Looking a series up by its labels costs more than counting in it.
+        self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
+        self._bins: dict[str | None, list[tuple[list[float], list[Counter]]]] = {}
+
+    def request(self, route: str, method: str, status: int, code: str | None, seconds: float) -> None:
+        key = (route, method, status)
+        if key not in self._series:
+            self._series[key] = self._requests.labels(*key), self._duration.labels(route)
+        count, duration = self._series[key]
+        count.inc()
+        duration.observe(seconds)
+        if code is not None:
+            self._errors.labels(code).inc()
+
+    def describe(self, model: Model) -> None:
+        """Publish a model's training distribution, and start counting served patients in the same bins."""
+        bins = []
+        for number, distribution in enumerate(model.card.index_distributions, 1):
+            cumulative = dict(zip(distribution.edges, distribution.shares, strict=True))
+            edges = list(cumulative)  # a discrete index repeats edges
+            labels = [(model.version, number, edge) for edge in (*map(repr, edges), "+Inf")]
+            for label, share in zip(labels, np.diff([0, *cumulative.values(), 1]), strict=True):
+                self._training.labels(*label).set(share)
+            bins.append((edges, [self._served.labels(*label) for label in labels]))
+        self._bins[model.version] = bins
+
+    def answers(
+        self, model: Model, index: Floats, warnings: Mapping[str, int], bad_entries: Mapping[str, int]
+    ) -> None:
+        """Count one reply's warnings and refused entries, and its patients' indices, of shape (n, d)."""
+        for code, count in warnings.items():
+            self._warnings.labels(code).inc(count)
+        for code, count in bad_entries.items():
+            self._bad_entries.labels(code).inc(count)
+        for axis, (edges, counters) in enumerate(self._bins[model.version]):
+            if len(index) == 1:
+                counters[bisect_left(edges, index.item(axis))].inc()
+            elif len(index):
+                counts = np.bincount(np.searchsorted(edges, index[:, axis]), minlength=len(counters))
+                for series, count in zip(counters, counts.tolist(), strict=True):
+                    series.inc(count)
+
+    def exposition(self) -> bytes:
+        folder = os.environ.get("PROMETHEUS_MULTIPROC_DIR")
+        if not folder:
+            return generate_latest(self._registry)
+        _forget_dead_workers(folder)
+        registry = CollectorRegistry()
+        multiprocess.MultiProcessCollector(registry, folder)  # type: ignore[no-untyped-call]
+        return generate_latest(registry)
+
+
+def _forget_dead_workers(folder: str) -> None:
+    """A killed worker's counts stay, but it no longer serves a model. Uvicorn has no hook for its exit."""
+    if os.name != "posix":
+        return
+    for file in Path(folder).glob("gauge_livesum_*.db"):
+        pid = int(file.stem.rpartition("_")[2])
+        try:
+            os.kill(pid, 0)
+        except OSError:
+            with suppress(FileNotFoundError):  # another worker was quicker
+                multiprocess.mark_process_dead(pid, folder)  # type: ignore[no-untyped-call]

@@ -1,0 +1,169 @@
+"""Build the OpenAPI document, with `Patient`, the units and the examples taken from a model's card."""
+
+from importlib.metadata import version
+from typing import Any
+
+import orjson
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from app.api.operations import OPERATIONS, Get, Post
+from app.problems import MEDIA_TYPE
+from app.schema import replies
+from model_store.card import Card, Covariate
+
+Json = dict[str, Any]
+
+TITLE = "transplant-gain"
+
+_SCHEMAS = "#/components/schemas/"
+_ERRORS = {
+    401: "The API key is missing or wrong.",
+    404: "There is no such model version.",
+    408: "The body did not arrive in time.",
+    413: "The body, or one entry of it, is too large.",
+    422: "The request is refused; `errors` names each field and its fault.",
+    503: "No model is loaded, the worker is busy, or the audit log can't be written. See `Retry-After`.",
+}
+_VERSION_PARAMETER = {
+    "name": "model",
+    "in": "query",
+    "description": "Answer with this version instead of the active one.",
+    "schema": {"type": "string"},
+}
+
+
+class _NoFieldTitles(GenerateJsonSchema):
+    """Generators name types after titles, and those of fields collide."""
+
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False
+
+
+def openapi_document(card: Card | None) -> Json:
+    """Without a card, `Patient` is any object and there are no examples."""
+    paths: Json = {
+        operation.path: {"post" if isinstance(operation, Post) else "get": _operation(operation)}
+        for operation in OPERATIONS
+    }
+    outline = {
+        "openapi": "3.1.0",
+        "info": {
+            "title": TITLE,
+            "version": version("transplant-gain"),
+            "description": "The mean residual life that a patient gains from a transplant, with confidence "
+            "bands. All times are in {unit}.",
+        },
+        "paths": paths | _service_paths(),
+        "components": {
+            "schemas": _schemas(),
+            "securitySchemes": {
+                "apiKey": {"type": "http", "scheme": "bearer", "description": "Needed where keys are set."}
+            },
+        },
+    }
+    # Before the card's own text goes in, which must stay as it is.
+    unit = card.time_unit if card else "the model's time unit"
+    document: Json = orjson.loads(orjson.dumps(outline).replace(b"{unit}", unit.encode()))
+    if card is not None:
+        document["components"]["schemas"]["Patient"] |= _patient(card)
+        for path, example in _examples(card).items():
+            document["paths"][path]["post"]["requestBody"]["content"]["application/json"]["example"] = example
+    return document
+
+
+def _schemas() -> Json:
+    models: list[type[BaseModel]] = [replies.Problem, replies.Liveness, replies.Readiness]
+    for operation in OPERATIONS:
+        models += [operation.reply, operation.request] if isinstance(operation, Post) else [operation.reply]
+    _, top = models_json_schema(
+        [(model, "validation") for model in models],
+        ref_template=_SCHEMAS + "{model}",
+        schema_generator=_NoFieldTitles,
+    )
+    schemas: Json = top["$defs"]
+    return schemas
+
+
+def _content(model: type[BaseModel], media_type: str = "application/json") -> Json:
+    return {media_type: {"schema": {"$ref": _SCHEMAS + model.__name__}}}
+
+
+def _problems(*statuses: int) -> Json:
+    content = _content(replies.Problem, MEDIA_TYPE)
+    return {str(status): {"description": _ERRORS[status], "content": content} for status in sorted(statuses)}
+
+
+def _operation(operation: Post | Get) -> Json:
+    described = {
+        "operationId": operation.name,
+        "summary": operation.summary,
+        "description": operation.description,
+        "security": [{"apiKey": []}],
+        "parameters": [_VERSION_PARAMETER],
+    }
+    success = {"200": {"description": operation.summary, "content": _content(operation.reply)}}
+    if isinstance(operation, Get):
+        return described | {"tags": ["models"], "responses": success | _problems(401, 404, 422, 503)}
+    return described | {
+        "tags": ["estimates"],
+        "requestBody": {"required": True, "content": _content(operation.request)},
+        "responses": success | _problems(*_ERRORS),
+    }
+
+
+def _service_paths() -> Json:
+    def get(name: str, summary: str, content: Json, *errors: int, **more: object) -> Json:
+        responses = {"200": {"description": summary, "content": content}, **_problems(*errors)}
+        return {
+            "get": {
+                "operationId": name,
+                "summary": summary,
+                "tags": ["service"],
+                "responses": responses,
+                **more,
+            }
+        }
+
+    text = {"text/plain": {"schema": {"type": "string"}}}
+    return {
+        "/health/live": get("check_live", "The process answers", _content(replies.Liveness)),
+        "/health/ready": get("check_ready", "A model is loaded", _content(replies.Readiness), 503),
+        "/metrics": get("get_metrics", "Prometheus metrics", text, 401, security=[{"apiKey": []}]),
+    }
+
+
+def _patient(card: Card) -> Json:
+    return {
+        "properties": {covariate.name: _covariate(covariate) for covariate in card.covariates},
+        "required": [covariate.name for covariate in card.covariates],
+        "additionalProperties": False,
+        "examples": [card.example.patient],
+    }
+
+
+def _covariate(covariate: Covariate) -> Json:
+    """Ranges are left to the model card: they are some patient's values, and the schema needs no key."""
+    schema: Json = {"type": "number"}
+    if covariate.type == "categorical":
+        schema = {"type": "string", "enum": list(covariate.levels)}
+    if covariate.nullable:
+        return {"anyOf": [schema, {"type": "null"}], "description": "Null where it is not known."}
+    return schema
+
+
+def _examples(card: Card) -> Json:
+    query = card.example.model_dump()
+    patient, time = query["patient"], query["alive_time"]
+    times = [float(f"{share * card.follow_up.waiting:.2g}") for share in (0, 0.25, 0.5)]
+    candidates = [{"id": f"C{n}", "patient": patient, "alive_time": t} for n, t in enumerate(times, 1)]
+    return {
+        "/v1/gain": query,
+        "/v1/gain/batch": {
+            "queries": [query, {"patient": patient, "alive_time": time, "horizon": "lifetime"}]
+        },
+        "/v1/gain/curve": {"patient": patient, "alive_times": times},
+        "/v1/gain/surface": {"patient": patient, "alive_times": times, "waiting_times": times},
+        "/v1/survival": {"patient": patient, "alive_time": time, "times": [card.horizon / 2, card.horizon]},
+        "/v1/rank": {"candidates": candidates, "top": 2},
+    }

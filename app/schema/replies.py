@@ -1,0 +1,174 @@
+"""Replies as the schema describes them. The routes write JSON directly; tests hold it to these models."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.schema.requests import optional
+from model_store.card import Card, Notice, TimeUnit
+
+
+class Reply(BaseModel):
+    """Later releases may add fields, so the schema does not forbid others."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Interval(Reply):
+    """Limits within which the gain lies at every point of the curve at once, at the confidence level."""
+
+    lower: float
+    upper: float
+
+
+class Band(Reply):
+    """An estimate with its standard error and its confidence limits."""
+
+    estimate: float
+    standard_error: float
+    lower: float
+    upper: float
+
+
+class Context(Reply):
+    model: str = Field(description="The version that answered. Pass it as `?model=` to get the same again.")
+    time_unit: TimeUnit = Field(description="The unit of every time, and of every residual life.")
+    horizon: float | Literal["lifetime"] = Field(
+        description="The span over which life is counted, in {unit}."
+    )
+    level: float = Field(description="The confidence level of the bands.")
+
+
+class Warned(Reply):
+    warnings: list[Notice] = Field(
+        description="Reasons for caution. Codes: `outside_training_range`, `sparse_data`, "
+        "`beyond_follow_up`, `missing_covariate`."
+    )
+
+
+class Point(Warned):
+    """The gain at one alive time and waiting time."""
+
+    alive_time: float = Field(description="Time since listing, in {unit}.")
+    waiting_time: float = Field(description="Time from listing to transplant, in {unit}.")
+    gain: Band = Field(description="`with_transplant` minus `without_transplant`, in {unit}.")
+    with_transplant: Band = Field(description="Mean residual life with the transplant, in {unit}.")
+    without_transplant: Band = Field(description="Mean residual life without a transplant, in {unit}.")
+
+
+class GainReply(Point, Context):
+    """The answer to one query."""
+
+    index: list[float] = Field(
+        description="The patient's indices, in standard deviations of the training cohort. "
+        "A higher first index means higher mortality."
+    )
+
+
+class EntryError(Reply):
+    """Why one entry was refused. `code` is that of its first fault."""
+
+    code: str
+    message: str
+
+
+class RefusedQuery(Reply):
+    error: EntryError
+
+
+class BatchReply(Reply):
+    model: str
+    results: list[GainReply | RefusedQuery] = Field(description="One for each query, in order.")
+
+
+class CurvePoint(Point):
+    simultaneous: Interval
+
+
+class CurveReply(Context):
+    points: list[CurvePoint]
+
+
+class SurfaceReply(Context):
+    points: list[Point] = Field(description="In the order of the alive times, then of the waiting times.")
+
+
+class SurvivalPoint(Reply):
+    time: float = Field(description="Time since `alive_time`, in {unit}.")
+    with_transplant: Band = Field(description="The probability of being alive with the transplant.")
+    without_transplant: Band = Field(description="The probability of being alive without one.")
+    difference: Band = Field(description="The first probability minus the second.")
+    hazard_ratio: Band = Field(description="The hazard with the transplant over that without.")
+
+
+class SurvivalReply(Warned, Context):
+    curve: list[SurvivalPoint]
+    time_to_equal_risk: float | None = Field(
+        description="When the hazards meet, in {unit} since `alive_time`; null if they don't."
+    )
+    time_to_equal_survival: float | None = Field(
+        description="When the survival curves meet, in {unit} since `alive_time`; null if they don't."
+    )
+
+
+class RankedCandidate(Warned):
+    id: str | int
+    rank: int = Field(description="From 1, with no rank shared.")
+    gain: Band = Field(description="The gain from an organ offered now, in {unit}.")
+
+
+class RefusedCandidate(EntryError):
+    """A candidate who is left out of the ranking."""
+
+    id: str | int | None = Field(description="Null where the entry has no valid id.")
+
+
+class RankReply(Context):
+    ranking: list[RankedCandidate]
+    errors: list[RefusedCandidate] = Field(description="In the order of the request, whatever `top` is.")
+
+
+class ModelCard(Card):
+    """What the model was trained on, what it takes, and how far it reaches."""
+
+    model: str = Field(description="The version.")
+    level: float = Field(description="The default confidence level.")
+    interpretation: str = Field(description="What the gain does and does not show.")
+
+
+class ModelVersion(Reply):
+    version: str
+    saved: datetime
+    active: bool = Field(description="Whether it answers the calls that ask for no version.")
+
+
+class VersionsReply(Context):
+    versions: list[ModelVersion] = Field(description="Oldest first.")
+
+
+class Liveness(Reply):
+    status: Literal["live"]
+
+
+class Readiness(Reply):
+    status: Literal["ready"]
+    model: str
+
+
+class FieldError(Reply):
+    field: str = Field(description="A dotted path, such as `patient.age` or `alive_times.3`.")
+    code: str
+    message: str
+
+
+class Problem(Reply):
+    """RFC 9457 problem details. They never repeat a patient's values."""
+
+    type: str
+    title: str
+    status: int
+    code: str = Field(description="A stable name for the cause.")
+    detail: str
+    request_id: str
+    errors: list[FieldError] = optional("Every fault that was found; given with status 422.")

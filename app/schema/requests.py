@@ -1,0 +1,107 @@
+"""Request bodies as the schema describes them.
+
+The routes take their field names from here. Values are checked by the model, as they are for the command
+line. `{unit}` in a description becomes the model's time unit.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.guards.limits import MAX_ENTRIES, MAX_POINTS, MAX_TIMES
+from model_store.queries import DEFAULT_LEVEL
+
+MAX_ID_LENGTH = 256
+MAX_ID_NUMBER = 2**53 - 1  # JavaScript reads larger integers as other ones
+
+Time = Annotated[float, Field(ge=0)]
+Times = Annotated[list[Time], Field(min_length=1, max_length=MAX_TIMES)]
+AliveTime = Annotated[
+    Time, Field(description="Time since listing, in {unit}, at which the patient is known to be alive.")
+]
+Horizon = Annotated[float, Field(gt=0)] | Literal["lifetime"]
+Id = (
+    Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
+    | Annotated[int, Field(ge=-MAX_ID_NUMBER, le=MAX_ID_NUMBER)]
+)
+
+
+def _no_default(schema: dict[str, Any]) -> None:
+    del schema["default"]
+
+
+def optional(description: str) -> Any:
+    """A field that may be left out, but is never null."""
+    return Field(None, description=description, json_schema_extra=_no_default)
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Patient(BaseModel):
+    """Covariates as recorded at listing, by their column names."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class Options(Body):
+    horizon: Horizon = optional(
+        "Count the time alive in this many {unit} after `alive_time`, in both states; `lifetime` sets no "
+        "limit. By default the model's own horizon, which is the same for all patients."
+    )
+    level: float = Field(DEFAULT_LEVEL, gt=0, lt=1, description="The confidence level of the bands.")
+
+
+class Query(Options):
+    """One patient at one time."""
+
+    patient: Patient
+    alive_time: AliveTime
+    waiting_time: Time = optional(
+        "Time from listing to transplant, in {unit}; at most `alive_time`. "
+        "By default `alive_time`: an organ is offered now."
+    )
+
+
+class BatchRequest(Body):
+    queries: list[Query] = Field(max_length=MAX_ENTRIES)
+
+
+class CurveRequest(Options):
+    patient: Patient
+    alive_times: Times = Field(description="Times since listing, in {unit}: one point for each, in order.")
+    waiting_time: Time = optional(
+        "Time from listing to transplant, in {unit}; at most the least of `alive_times`. "
+        "By default each point's own `alive_time`, which shows what waiting longer does to the gain."
+    )
+
+
+class SurfaceRequest(Options):
+    patient: Patient
+    alive_times: Times = optional(
+        "Times since listing, in {unit}. By default evenly spaced over the waiting state's follow-up."
+    )
+    waiting_times: Times = optional(
+        f"Times from listing to transplant, in {{unit}}. By default `alive_times`. At most {MAX_POINTS:,} "
+        "pairs may have a waiting time no later than their alive time."
+    )
+
+
+class SurvivalRequest(Query):
+    """A query, and the times at which to give survival."""
+
+    times: Times = optional("Times in {unit}, counted from `alive_time`. By default they span the horizon.")
+
+
+class Candidate(Body):
+    """A patient who could receive an organ that is offered now."""
+
+    id: Id = Field(description="The caller's own label, unique within the request. It is sent back as given.")
+    patient: Patient
+    alive_time: AliveTime
+
+
+class RankRequest(Options):
+    candidates: list[Candidate] = Field(max_length=MAX_ENTRIES)
+    top: Annotated[int, Field(ge=1)] = optional("Return only the first so many. By default all.")

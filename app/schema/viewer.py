@@ -1,0 +1,44 @@
+"""Swagger UI at /docs, from the files in fastapi-offline's wheel.
+
+FastAPI's own page starts it from an inline script, which the content security policy forbids.
+"""
+
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+from starlette.routing import BaseRoute, Mount, Route
+from starlette.staticfiles import StaticFiles
+
+# Addresses are relative, so that the page also works under a proxy's path prefix.
+_PAGE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>transplant-gain API</title>
+<link rel="icon" href="docs/assets/favicon.png">
+<link rel="stylesheet" href="docs/assets/swagger-ui.css">
+</head>
+<body>
+<div id="viewer"></div>
+<script src="docs/assets/swagger-ui-bundle.js"></script>
+<script src="docs/start.js"></script>
+</body>
+</html>
+"""
+_START = 'SwaggerUIBundle({url: "openapi.json", dom_id: "#viewer", validatorUrl: null});\n'
+
+
+async def _page(request: Request) -> Response:
+    return HTMLResponse(_PAGE)
+
+
+async def _start(request: Request) -> Response:
+    return Response(_START, media_type="text/javascript")
+
+
+def viewer_routes() -> list[BaseRoute]:
+    return [
+        Route("/docs", _page),
+        Route("/docs/start.js", _start),
+        Mount("/docs/assets", StaticFiles(packages=[("fastapi_offline", "static")])),
+    ]
