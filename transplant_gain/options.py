@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 
 from model_store.errors import InputError
@@ -23,7 +24,7 @@ def split_options(given: Mapping[str, object]) -> tuple[ReadOptions, FitSettings
     return validated(ReadOptions, reading), validated(FitSettings, fitting)
 
 
-def read_config(path: Path | str | None) -> dict[str, object]:
+def read_config(path: str | PathLike[str] | None) -> dict[str, object]:
     """The options in a TOML file, whose keys are the flags' names with hyphens or underscores."""
     if path is None:
         return {}
@@ -34,3 +35,8 @@ def read_config(path: Path | str | None) -> dict[str, object]:
     except ValueError as error:
         raise InputError(f"The configuration {path} is not valid TOML in UTF-8: {error}.") from None
     return {name.replace("-", "_"): value for name, value in options.items()}
+
+
+def without_train_options(configured: dict[str, object]) -> dict[str, object]:
+    """A configuration without the options that concern neither the file nor the fit."""
+    return {name: value for name, value in configured.items() if name not in ("store", "no_activate", "json")}

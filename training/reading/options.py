@@ -89,6 +89,7 @@ class ReadOptions(Dialect):
     listed_to: Day | None = None
 
     living_donors: Literal["censor", "pool"] | None = None
+    organ: str | None = None
     rename: Annotated[dict[str, str], BeforeValidator(_pairs)] = {}  # noqa: RUF012 - pydantic copies it
 
     @property
@@ -106,7 +107,7 @@ def flag(option: str) -> str:
 
 
 def suggestion(name: str, known: list[str]) -> str:
-    """ " Did you mean …?", or nothing."""
+    """A sentence that offers the closest known name, with a space before it; or nothing."""
     by_folded = {other.casefold(): other for other in known}
     close = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.7)
     return f" Did you mean '{by_folded[close[0]]}'?" if close else ""

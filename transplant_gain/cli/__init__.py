@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from model_store.errors import TransplantGainError
+from transplant_gain.cli.check import check
 from transplant_gain.cli.openapi import openapi
 from transplant_gain.cli.predict import predict
 from transplant_gain.cli.serve import serve
@@ -21,6 +22,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(check)
 app.command()(train)
 app.command()(predict)
 app.command()(serve)

@@ -48,7 +48,7 @@ DIALECT = _group(
     separator=("CHAR", "The character between cells, or tab."),
     decimal=("point|comma", "The decimal mark."),
     sheet=("NAME", "The sheet of a workbook."),
-    missing=("A,B", "Further words or codes that mean a missing value."),
+    missing=("A,B", "Further words or codes that mean a missing value; COLUMN=CODE for one column."),
 )
 
 READING = [
@@ -86,6 +86,7 @@ READING = [
     *_group(
         "Registry extracts",
         living_donors=("censor|pool", "Censor at a living-donor transplant (the default), or count it."),
+        organ=("CODE", "The waiting list to keep, such as KI, where the extract has several."),
         rename=("USUAL=YOURS,…", "Columns that your extract names differently from the preset."),
     ),
     *DIALECT,

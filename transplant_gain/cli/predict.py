@@ -1,35 +1,52 @@
 """`transplant-gain predict`."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from transplant_gain.cli.options import DEFAULT_STORE, StoreDirectory
+from model_store.errors import InputError
+from transplant_gain.cli.options import DEFAULT_STORE, DIALECT, Given, StoreDirectory, with_options
+from transplant_gain.cli.terminal import progress
+
+_ERRORS_SHOWN = 5
 
 
+@with_options(dialect=DIALECT)
 def predict(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Queries: the covariates and alive_time.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="The covariates and alive_time; optionally waiting_time, horizon and level."
+        ),
+    ],
+    dialect: Given,
     out: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="By default, stdout.")] = None,
     store: StoreDirectory = DEFAULT_STORE,
+    model: Annotated[str | None, typer.Option(metavar="VERSION", help="By default, the active one.")] = None,
 ) -> None:
-    """Score a table of queries."""
-    import polars as pl
-
-    from model_store.queries import Queries
+    """Score a table of queries. A bad row gets its error, the rest are scored, and the status is 2."""
     from model_store.store import Store
+    from training.reading.options import Dialect, validated
+    from training.reading.queries import answer_rows, beside, open_queries
+    from transplant_gain.cli.csv_output import require_destination, write_csv
 
-    model = Store(store).load()
-    table = pl.read_csv(file, infer_schema_length=None)
-    queries = [
-        model.parse(
-            {covariate.name: row[covariate.name] for covariate in model.card.covariates},
-            *map(row.get, ("alive_time", "waiting_time", "horizon", "level")),
+    require_destination(out, file)
+    loaded = Store(store).load(model)
+    findings = open_queries(file, loaded.card, validated(Dialect, dialect))
+    answers = answer_rows(findings, loaded)
+    write_csv(beside(findings.table.cells, answers), out)
+
+    for warning in findings.warnings:
+        progress(f"Warning: {warning.message}")
+    errors = answers["error"]
+    if failed := errors.count():
+        causes = Counter(errors.drop_nulls()).most_common(_ERRORS_SHOWN)
+        lines = (
+            f"{findings.table.where(errors.eq_missing(cause).to_numpy())}: {cause}" for cause, _ in causes
         )
-        for row in table.iter_rows(named=True)
-    ]
-    bands = model.answer(Queries.stack(queries)).bands.reshape(len(table), 12)
-    quantities = ("gain", "with_transplant", "without_transplant")
-    names = [quantity + part for quantity in quantities for part in ("", "_se", "_lower", "_upper")]
-    text = table.hstack(pl.DataFrame(bands, names, orient="row")).write_csv(out)
-    print(text or "", end="")
+        heading = f"{failed:,} of {len(errors):,} rows were not scored; the error column says why."
+        raise InputError("\n- ".join([heading, *lines]))
+    if out is not None:
+        progress(f"Wrote {len(answers):,} rows to {out}; {answers['warnings'].count():,} have warnings.")

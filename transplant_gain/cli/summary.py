@@ -41,7 +41,8 @@ def show_summary(card: Card) -> None:
         f"{card.deaths_transplanted:,} after transplant)."
     )
     show(
-        f"Default horizon: {card.horizon:g} {card.time_unit}. Indices: {card.indices}. Smoother: {card.smoother}."
+        f"Default horizon: {card.horizon:g} {card.time_unit}. Indices: {card.indices}. "
+        f"Smoother: {card.smoother}."
     )
     show_warnings(card.warnings)
 

@@ -40,12 +40,11 @@ def train(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Fit a model to a cohort, save it as a new version and make that the active one."""
-    from training.fit import fit
-
     from model_store.store import Store
+    from training.fit import fit
     from training.reading import read_cohort
     from transplant_gain.cli.summary import show_summary
-    from transplant_gain.options import read_config, split_options
+    from transplant_gain.options import read_config, split_options, without_train_options
 
     configured = read_config(config)
     store = store or Path(str(configured.get("store", DEFAULT_STORE)))
@@ -64,11 +63,6 @@ def train(
         show_summary(model.card)
         state = "the active version is unchanged" if no_activate else "it is now the active version"
         show(f"\nSaved as {version} in {store}; {state}.")
-
-
-def without_train_options(configured: Given) -> Given:
-    """A configuration without the options that concern neither the file nor the fit."""
-    return {name: value for name, value in configured.items() if name not in ("store", "no_activate", "json")}
 
 
 def _switch(configured: Given, name: str) -> bool:

@@ -1,0 +1,75 @@
+"""Go through all that training does with a file, short of fitting, and say what was found."""
+
+from pydantic import BaseModel
+
+from model_store.card import FlowStep, Notice
+from model_store.errors import InputError
+from training.cohort import Cohort
+from training.fit import screen
+from training.reading.cohorts import build_cohort, open_cohort
+from training.reading.findings import Findings, Use
+from training.reading.guessing import guess_options, kind_of
+from training.reading.options import ReadOptions
+from training.reading.tables import Source
+from training.reading.values.cells import present
+from training.settings import FitSettings
+from training.spells import split
+
+
+class Column(BaseModel):
+    name: str
+    role: str
+    type: str
+    missing: int
+
+
+class Checked(BaseModel):
+    file: dict[str, str]
+    columns: list[Column]
+    flow: list[FlowStep]
+    warnings: list[Notice]
+    refusal: str | None
+    suggested: dict[str, str]  # options, where none were given and the columns are not the standard ones
+
+
+def check_cohort(source: Source, options: ReadOptions, settings: FitSettings) -> Checked:
+    """Raises InputError only if there is no table to speak of."""
+    findings = open_cohort(source, options)
+    flow, warnings, refusal = findings.flow, findings.warnings, None
+    try:
+        cohort = build_cohort(findings, options)
+        flow = [*cohort.flow, *_spells(cohort)]
+        warnings = list(dict.fromkeys([*warnings, *screen(cohort, settings)]))
+    except InputError as error:
+        refusal = str(error)
+    lost = len(findings.table) and not (findings.uses or options.roles or options.layout)
+    return Checked(
+        file=dict(findings.table.notes),
+        columns=[_column(findings, key) for key in findings.table.names],
+        flow=flow,
+        warnings=warnings,
+        refusal=refusal,
+        suggested=guess_options(findings, options) if lost else {},
+    )
+
+
+def _column(findings: Findings, key: str) -> Column:
+    use = findings.uses.get(key) or Use(
+        "not used", kind_of(findings, key), present(findings, key, "category").null_count()
+    )
+    return Column(name=key, **use._asdict())
+
+
+def _spells(cohort: Cohort) -> list[FlowStep]:
+    waiting, after = split(cohort)
+    transplants = int(cohort.transplanted.sum())
+    counts = {
+        "waiting spells": len(waiting),
+        "patients with no time at risk while waiting": len(cohort) - len(waiting),
+        "deaths while waiting": waiting.deaths,
+        "transplants": transplants,
+        "spells after transplant": len(after),
+        "recipients with no follow-up after transplant": transplants - len(after),
+        "deaths after transplant": after.deaths,
+    }
+    return [FlowStep(step=step, count=count) for step, count in counts.items()]

@@ -1,0 +1,191 @@
+"""Choose a cohort's covariates, tell numbers from categories, and refuse what is neither."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+
+from training.covariates import MOST_TERMS
+from training.reading.findings import Findings, Use, listing
+from training.reading.layouts.patients import Patients
+from training.reading.leaks import Outcomes
+from training.reading.options import ReadOptions
+from training.reading.queries import ANSWER_COLUMNS, QUERY_COLUMNS
+from training.reading.tables.table import loose, tidy_name
+from training.reading.values.categories import read_categories
+from training.reading.values.cells import as_text, present
+from training.reading.values.date_text import TIME_OF_DAY, readings
+from training.reading.values.numbers import looks_numeric, read_numbers, require_numbers
+
+_LEAVE_OUT = "Leave it out, by naming the others with --covariates."
+_WITH_UNIT = r"^[<>≤≥~=$€£ ]*[-+]?[0-9][0-9.,]*\s*[^0-9]*$"
+_FEW_LEVELS = 12
+
+
+def choose_covariates(findings: Findings, options: ReadOptions, roles: Collection[str]) -> list[str]:
+    """The names that were given or, beside the standard columns, those of all the others."""
+    if options.covariates is not None:
+        return list(options.covariates)
+    others = {key: name for key, name in findings.table.names.items() if key not in roles}
+    names = list(dict.fromkeys(name for name in others.values() if name))
+    if any(options.roles.values()):
+        findings.refuse(
+            'Name the covariates with --covariates a,b,c (or "" for none), choosing only what was known at '
+            f"listing. The candidates: {listing(names)}."
+        )
+        return []
+    for position, key in enumerate(findings.table.names):
+        if others.get(key) == "":
+            column = findings.table.cells[key]
+            # R and pandas write their row names first; pandas puts them last in Parquet.
+            if column.is_unique().all() and (
+                position == 0 or column.dtype.is_integer() or _counts_rows(column)
+            ):
+                findings.uses[key] = Use("row names, not used", "identifier", 0)
+            else:
+                findings.refuse(
+                    f"Column {position + 1} has values but no name. Name it, or give --covariates."
+                )
+    return names
+
+
+def read_covariates(
+    findings: Findings, names: Sequence[str], options: ReadOptions, patients: Patients, roles: Collection[str]
+) -> pl.DataFrame:
+    """The covariates of a cohort to train on, one row a patient."""
+    if len(names) > MOST_TERMS:
+        findings.refuse(
+            f"There are {len(names)} covariates, and the limit is {MOST_TERMS} terms. "
+            "Name fewer with --covariates."
+        )
+        return pl.DataFrame()
+    categorical = {loose(name) for name in options.categorical}
+    for name in options.categorical:
+        if loose(name) not in map(loose, names):
+            findings.refuse(f"--categorical names '{name}', which is not among the covariates.")
+    outcomes = Outcomes(patients)
+    columns: dict[str, pl.Series] = {}
+    for name in map(tidy_name, names):
+        if name.casefold() in map(str.casefold, columns):
+            findings.refuse(f"There are two covariates named '{name}'. Keep one.")
+        elif loose(name) in (*QUERY_COLUMNS, *ANSWER_COLUMNS):
+            findings.refuse(
+                f"A covariate can't be named '{name}', which is a column of `predict`. Rename it."
+            )
+        elif loose(name) not in patients.derived and set(findings.table.matches(name)) & set(roles):
+            findings.refuse(f"Covariate '{name}' is one of the role columns. Leave it out of --covariates.")
+        elif (
+            column := read_column(findings, name, patients, loose(name) in categorical or None)
+        ) is not None:
+            columns[name] = column
+            if reason := outcomes.leak(column):
+                findings.refuse(f"Covariate '{name}' {reason}, so it gives the outcome away. {_LEAVE_OUT}")
+            else:
+                _refuse_identifier(findings, name, column)
+    return pl.DataFrame(columns)
+
+
+def read_column(
+    findings: Findings, name: str, patients: Patients, categorical: bool | None, levels: Sequence[str] = ()
+) -> pl.Series | None:
+    """One entry a patient, as Float64 or String. With `categorical` None, the cells decide."""
+    if loose(name) in patients.derived:
+        derived = patients.derived[loose(name)].gather(patients.rows).alias(name)
+        return as_text(derived) if categorical else derived
+    key = findings.column(
+        name, f"The preset offers: {listing(list(patients.derived))}." if patients.derived else ""
+    )
+    if key is None:
+        return None
+    if findings.table.cells[key].dtype.is_temporal():
+        _refuse_dates(findings, key)
+        return None
+    if categorical is None:
+        categorical = _is_categorical(findings, key)
+    if categorical:
+        column = read_categories(findings, key, levels)
+    else:
+        numbers = read_numbers(findings, key, "measurement")
+        # Only the rows that supply a patient's covariates need be readable.
+        used = np.zeros(len(findings.table), bool)
+        used[patients.rows] = True
+        numbers = numbers._replace(stray=numbers.stray & (used | findings.reported))
+        otherwise = ". If the column holds categories, name it in --categorical"
+        column = pl.Series(require_numbers(findings, key, numbers, otherwise), nan_to_null=True)
+    column = column.gather(patients.rows).alias(name)
+    findings.uses.setdefault(
+        key, Use("covariate", "category" if categorical else "number", column.null_count())
+    )
+    return column
+
+
+def _is_categorical(findings: Findings, key: str) -> bool:
+    table = findings.table
+    if key in table.categorical:
+        return True
+    if key in table.labels:
+        codes = set(present(findings, key, "measurement").drop_nulls().unique())
+        if codes <= set(table.labels[key]):
+            return True
+        if codes & set(table.labels[key]):
+            findings.warn(
+                "partly_labelled",
+                f"Only some values of '{key}' have labels, and all were read as numbers. If those are codes "
+                f"for a missing value, name them: --missing {key}=CODE.",
+            )
+    column = table.cells[key]
+    if column.dtype != pl.String:
+        return False
+    start = column.head(1000).drop_nulls()
+    if (
+        len(column) > 1000
+        and start.n_unique() > _FEW_LEVELS
+        and looks_numeric(start).sum() > 0.9 * len(start)
+    ):
+        return False
+    counts = present(findings, key, "measurement").drop_nulls().alias("cell").value_counts()
+    numeric = counts.filter(looks_numeric(counts["cell"]))
+    words = len(counts) - len(numeric)
+    if not len(counts):
+        return present(findings, key, "category").drop_nulls().n_unique() > 1
+    # A column with a stray word is still one of numbers, and reading it as such reports the word.
+    if len(numeric) >= min(words, _FEW_LEVELS) or 2 * numeric["count"].sum() >= counts["count"].sum():
+        return False
+    sample = counts["cell"].head(200)
+    if 2 * sum(bool(readings(cell)) for cell in sample.str.replace(TIME_OF_DAY, "")) > len(sample):
+        _refuse_dates(findings, key)
+    elif len(counts) > _FEW_LEVELS and sample.str.contains(_WITH_UNIT).sum() > 0.9 * len(sample):
+        findings.refuse(
+            f"Column '{key}' holds numbers with a unit or a sign beside them. Keep only the numbers or, if "
+            "they are categories, name it in --categorical."
+        )
+    return True
+
+
+def _refuse_dates(findings: Findings, key: str) -> None:
+    findings.refuse(
+        f"Covariate '{key}' holds dates or time spans. Turn it into a number, such as the age at listing, "
+        "or leave it out, by naming the others with --covariates."
+    )
+
+
+def _refuse_identifier(findings: Findings, name: str, column: pl.Series) -> None:
+    filled = column.drop_nulls()
+    if column.dtype == pl.String:
+        distinct = filled.n_unique()
+        already = any(f"'{name}' holds".casefold() in problem.casefold() for problem in findings.problems)
+        if distinct > _FEW_LEVELS and 2 * distinct > len(filled) and not already:
+            findings.refuse(
+                f"Covariate '{name}' has {distinct:,} different values among {len(filled):,} patients, like "
+                f"an identifier or free text. {_LEAVE_OUT}"
+            )
+    elif len(filled) >= 50 and _counts_rows(filled):
+        findings.warn(
+            "identifier_like", f"Covariate '{name}' numbers the patients, like an identifier. {_LEAVE_OUT}"
+        )
+
+
+def _counts_rows(column: pl.Series) -> bool:
+    """Whether the values are consecutive whole numbers, in any order."""
+    values = column.cast(pl.Float64, strict=False).to_numpy()
+    return bool(np.ptp(values) == len(values) - 1 and (np.diff(np.sort(values)) == 1).all())

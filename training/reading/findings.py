@@ -1,0 +1,86 @@
+"""What reading a table finds out, gathered so that all the problems are reported at once."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from model_store.arrays import Flags
+from model_store.card import FlowStep, Notice
+from model_store.errors import InputError
+from training.reading.options import Dialect, suggestion
+from training.reading.tables import Table
+
+_MOST_NAMES = 60
+
+
+class Use(NamedTuple):
+    """What a column was read as."""
+
+    role: str
+    type: str
+    missing: int
+
+
+@dataclass
+class Findings:
+    table: Table
+    dialect: Dialect
+    problems: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+    flow: list[FlowStep] = field(default_factory=list)
+    uses: dict[str, Use] = field(default_factory=dict)  # by the table's keys
+    reported: Flags = field(init=False)  # rows with a cell that can't be read, to which no other rule applies
+
+    def __post_init__(self) -> None:
+        self.reported = self.table.ragged.copy()
+        self.warnings += self.table.warnings
+        self.flow += self.table.skipped
+
+    def column(self, name: str, mend: str = "") -> str | None:
+        """The key of the one column with this name. Otherwise None, and a problem."""
+        keys = self.table.matches(name)
+        if len(keys) == 1:
+            return keys[0]
+        if keys:
+            self.refuse(f"{len(keys)} columns are named '{name}'. Rename or remove all but one.")
+        else:
+            close = suggestion(name, [header for header in self.table.names.values() if header])
+            self.refuse(f"There is no column '{name}'.{close} {mend}".rstrip())
+        return None
+
+    def refuse(self, problem: str) -> None:
+        if problem not in self.problems:
+            self.problems.append(problem)
+
+    def unreadable(self, key: str, rows: Flags, cause: str) -> None:
+        """Report cells that can't be read, if there are any."""
+        rows = rows & ~self.table.ragged
+        if rows.any():
+            self.refuse(f"Column '{key}', {self.table.where(rows)}: {cause}")
+            self.reported |= rows
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code=code, message=message))
+
+    def count(self, step: str, rows: Flags | int, *, always: bool = False) -> None:
+        """Add a step to the flow; unless `always`, only if it concerns anybody."""
+        if (count := int(np.sum(rows))) or always:
+            self.flow.append(FlowStep(step=step, count=count))
+
+    def stop_at_problems(self) -> None:
+        if len(self.problems) == 1:
+            raise InputError(self.problems[0])
+        if self.problems:
+            raise InputError("\n- ".join([f"{len(self.problems)} problems:", *self.problems]))
+
+
+def listing(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more if names else "none"
+
+
+RAGGED = (
+    "more or fewer cells than the header has. Quote any cell that holds the separator (a decimal comma, "
+    "say), and check that the file was not cut short."
+)

@@ -1,0 +1,84 @@
+"""One row a patient, with calendar dates."""
+
+import numpy as np
+
+from model_store.arrays import Flags, Floats
+from model_store.card import TimeUnit
+from training.reading.findings import Findings
+from training.reading.layouts.patients import Patients, Rules, flagged
+from training.reading.options import ReadOptions
+from training.reading.values.dates import Calendar, read_dates
+from training.reading.values.flags import read_event
+
+_DATES = ("listing_date", "transplant_date", "last_date", "death_date")
+
+
+def from_dates(findings: Findings, keys: dict[str, str], options: ReadOptions, unit: TimeUnit) -> Patients:
+    calendar = read_dates(findings, {keys[r]: r.replace("_", " ") for r in _DATES if r in keys}, options)
+    nothing = np.full(len(findings.table), np.nan)
+    listed, transplant, last, death = (calendar.columns[keys[r]] if r in keys else nothing for r in _DATES)
+    has_death_date = ~np.isnan(death)
+    event = (
+        read_event(findings, keys["event"], options.event_value) if "event" in keys else 1.0 * has_death_date
+    )
+    study_end = calendar.at(options.study_end) if options.study_end else np.inf
+    if "last_date" not in keys:
+        last = np.where(event == 1, np.nan, np.inf)
+    end = np.where(has_death_date, death, last)
+    name = {role: f"'{key}'" for role, key in keys.items()}
+    ends = " or ".join(name[role] for role in ("last_date", "death_date") if role in keys)
+
+    rules = Rules(findings, options.drop_invalid)
+    for rows, reason in outside_window(calendar, listed, options, study_end):
+        rules.exclude(rows, f"rows left out: {reason}")
+    transplant = flagged(findings, rules, transplant, keys["transplant_date"], keys.get("transplanted"))
+    rules.forbid(np.isnan(listed), f"{name['listing_date']} is missing")
+    rules.forbid(np.isnan(event), f"the outcome in {name.get('event')} is missing")
+    rules.forbid(np.isnan(end), f"the end of follow-up ({ends}) is missing")
+    rules.forbid(
+        has_death_date & (event == 0),
+        f"{name.get('death_date')} is filled, but {name.get('event')} says alive",
+    )
+    rules.forbid(end < listed, f"follow-up ends ({ends}) before listing ({name['listing_date']})")
+    rules.forbid(transplant < listed, f"the transplant ({name['transplant_date']}) is before listing")
+    rules.forbid(
+        transplant > end, f"the transplant ({name['transplant_date']}) is after the end of follow-up ({ends})"
+    )
+    rules.forbid_repeats(keys.get("id"))
+
+    kept = rules.kept
+    if (linked := kept & (death > last) & (death <= study_end)).any():
+        findings.warn(
+            "deaths_after_last_date",
+            f"Deaths dated after {name['last_date']} are counted ({findings.table.where(linked)}). "
+            "If they were found by linkage, mortality is overstated unless survivors are followed "
+            "as long: give --study-end in place of --last-date.",
+        )
+    end, died, transplant = censor(findings, end[kept], event[kept] == 1, transplant[kept], study_end)
+    time, wait = (calendar.between(listed[kept], moment, unit) for moment in (end, transplant))
+    return Patients(np.flatnonzero(kept), np.zeros(len(time)), time, died, wait)
+
+
+def outside_window(
+    calendar: Calendar, listed: Floats, options: ReadOptions, study_end: float
+) -> list[tuple[Flags, str]]:
+    """Those who were not listed in the period that was asked for, by reason."""
+    reasons = []
+    if options.listed_from:
+        reasons.append((listed < calendar.at(options.listed_from), f"listed before {options.listed_from}"))
+    if options.listed_to:
+        reasons.append((listed > calendar.at(options.listed_to), f"listed after {options.listed_to}"))
+    return [*reasons, (listed > study_end, "listed after the study's end")]
+
+
+def censor(
+    findings: Findings, end: Floats, died: Flags, transplant: Floats, study_end: float
+) -> tuple[Floats, Flags, Floats]:
+    """The end, the death and the transplant, as they were known at the study's end."""
+    findings.count("deaths after the study's end, not counted", died & (end > study_end))
+    findings.count("transplants after the study's end, not counted", transplant > study_end)
+    return (
+        np.minimum(end, study_end),
+        died & (end <= study_end),
+        np.where(transplant > study_end, np.nan, transplant),
+    )

@@ -1,0 +1,59 @@
+"""Several rows a patient, each an interval of follow-up, as R's tmerge and lifelines write them."""
+
+import numpy as np
+
+from model_store.arrays import Flags
+from model_store.card import TimeUnit
+from training.reading.findings import Findings
+from training.reading.layouts.patients import Patients, Rules, number_patients, read_durations, read_ids
+from training.reading.options import ReadOptions
+from training.reading.values.flags import read_event, read_transplanted
+
+
+def from_intervals(
+    findings: Findings, keys: dict[str, str], options: ReadOptions, unit: TimeUnit
+) -> Patients:
+    ids = read_ids(findings, keys["id"])
+    start, stop = (read_durations(findings, keys[role], role, unit) for role in ("start", "stop"))
+    event = read_event(findings, keys["event"], options.event_value)
+    flag = read_transplanted(findings, keys["transplanted"])
+    patient = number_patients(ids)
+
+    rules = Rules(findings, options.drop_invalid)
+    rules.forbid(ids.is_null().to_numpy(), f"'{keys['id']}' is missing")
+    for role, values in (("start", start), ("stop", stop), ("event", event), ("transplanted", flag)):
+        rules.forbid(np.isnan(values), f"'{keys[role]}' is missing")
+    rules.forbid(start < 0, f"'{keys['start']}' is negative")
+    rules.forbid(stop < start, f"'{keys['stop']}' is before '{keys['start']}'")
+    rules.spread(patient)
+
+    order = np.lexsort((event, flag, stop, start, patient))
+    continues = patient[order[1:]] == patient[order[:-1]]
+    earlier, later = order[:-1][continues], order[1:][continues]
+
+    def at_later(broken: Flags) -> Flags:
+        rows = np.zeros(len(patient), bool)
+        rows[later[broken]] = True
+        return rows
+
+    joined = np.isclose(start[later], stop[earlier], rtol=1e-9, atol=0)
+    rules.forbid(at_later(event[earlier] == 1), "the interval follows the patient's death")
+    rules.forbid(at_later(~joined), "the interval does not start where the patient's previous one stops")
+    rules.forbid(at_later(flag[later] < flag[earlier]), f"'{keys['transplanted']}' goes back from yes to no")
+    rules.spread(patient)
+
+    order = order[rules.kept[order]]
+    firsts = np.flatnonzero(np.diff(patient[order], prepend=-1))
+    first, last = order[firsts], order[np.flatnonzero(np.diff(patient[order], append=-1))]
+    wait = np.fmin.reduceat(np.where(flag == 1, start, np.nan)[order], firsts) if len(order) else start[first]
+    findings.count("later rows of a patient, joined to the first", len(order) - len(first))
+    from_the_start = flag[first] == 1
+    findings.count(
+        "patients transplanted on entry, taken as the time of transplant", from_the_start & (wait > 0)
+    )
+    if (from_the_start & (first != last)).any() and not (wait > start[first]).any():
+        findings.refuse(
+            f"Column '{keys['transplanted']}' never changes within a patient, so it seems to say who had a "
+            "transplant at some time. It must be 0 on the rows before the transplant, and 1 from then on."
+        )
+    return Patients(first, start[first], stop[last], event[last] == 1, np.minimum(wait, stop[last]))

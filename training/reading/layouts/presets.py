@@ -1,0 +1,173 @@
+"""What the US registries' files call things, and how their codes become covariates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from model_store.errors import InputError
+from training.reading.findings import Findings, Use
+from training.reading.options import suggestion
+from training.reading.values.categories import read_categories
+from training.reading.values.numbers import read_numbers, require_numbers
+
+DIALYSIS_YEARS = "dialysis_years"
+
+
+@dataclass(frozen=True)
+class Number:
+    column: str
+    divisor: float = 1.0
+
+    def read(self, findings: Findings, key: str) -> pl.Series:
+        values = require_numbers(findings, key, read_numbers(findings, key, "measurement"))
+        return pl.Series(values / self.divisor, nan_to_null=True)
+
+
+@dataclass(frozen=True)
+class Percentage:
+    """A fraction in the file."""
+
+    column: str
+
+    def read(self, findings: Findings, key: str) -> pl.Series:
+        values = require_numbers(findings, key, read_numbers(findings, key, "measurement"))
+        findings.unreadable(
+            key, values > 1, "above 1, but the registry keeps it as a fraction. Divide it by 100."
+        )
+        return pl.Series(np.round(values * 100, 10), nan_to_null=True)
+
+
+@dataclass(frozen=True)
+class Codes:
+    """The registry's own codes as categories or, with `meanings`, what they stand for."""
+
+    column: str
+    meanings: Mapping[str, str] | None = None
+
+    def read(self, findings: Findings, key: str) -> pl.Series:
+        findings.table.labels.pop(key, None)
+        codes = read_categories(findings, key)
+        codes = codes.set(codes.str.to_uppercase().is_in(["998", "U"]).fill_null(False), None)  # unknown
+        if self.meanings is None:
+            return codes
+        meant = codes.str.to_uppercase().replace_strict(self.meanings, default=None, return_dtype=pl.String)
+        cause = f"none of the registry's codes ({', '.join(self.meanings)}). Correct the cell, or empty it."
+        findings.unreadable(key, (meant.is_null() & codes.is_not_null()).to_numpy(), cause)
+        return meant
+
+
+_YES_NO = {"Y": "yes", "N": "no", "1": "yes", "0": "no"}
+_DIABETES = {"1": "no", **dict.fromkeys("2345", "yes")}
+_ANY = {"0": "no", **dict.fromkeys("123456789", "yes")}
+
+
+@dataclass(frozen=True)
+class Preset:
+    person: str
+    registration: str
+    listed: str
+    transplanted: str
+    removed: str
+    removal_code: str
+    linked_deaths: tuple[str, ...]  # known after removal from the list too
+    reported_deaths: tuple[str, ...]
+    follow_up: tuple[str, ...]
+    dialysis: str
+    covariates: Mapping[str, Number | Percentage | Codes]
+    organ: str = "WL_ORG"
+    donor_type: str = "DON_TY"
+
+    @property
+    def columns(self) -> list[str]:
+        return [
+            *(
+                self.person,
+                self.registration,
+                self.listed,
+                self.transplanted,
+                self.removed,
+                self.removal_code,
+            ),
+            *(
+                *self.linked_deaths,
+                *self.reported_deaths,
+                *self.follow_up,
+                self.dialysis,
+                self.organ,
+                self.donor_type,
+            ),
+            *(covariate.column for covariate in self.covariates.values()),
+        ]
+
+    def names(self, rename: Mapping[str, str]) -> dict[str, str]:
+        """What this extract calls each of the usual columns."""
+        for usual in rename:
+            if usual.upper() not in self.columns:
+                raise InputError(
+                    f"--rename: the preset has no column '{usual}'.{suggestion(usual, self.columns)}"
+                )
+        return {name: name for name in self.columns} | {usual.upper(): own for usual, own in rename.items()}
+
+    def read_covariate(self, findings: Findings, name: str, key: str) -> pl.Series:
+        column = self.covariates[name].read(findings, key)
+        findings.uses[key] = Use(
+            f"covariate {name}", "category" if column.dtype == pl.String else "number", column.null_count()
+        )
+        return column
+
+
+PRESETS = {
+    "srtr": Preset(
+        person="PERS_ID",
+        registration="PX_ID",
+        listed="CAN_LISTING_DT",
+        transplanted="REC_TX_DT",
+        removed="CAN_REM_DT",
+        removal_code="CAN_REM_CD",
+        linked_deaths=("PERS_OPTN_DEATH_DT", "PERS_SSA_DEATH_DT"),
+        reported_deaths=("CAN_DEATH_DT", "TFL_DEATH_DT"),
+        follow_up=("CAN_ENDWLFU", "TFL_ENDTXFU"),
+        dialysis="CAN_DIAL_DT",
+        covariates={
+            "age": Number("CAN_AGE_IN_MONTHS_AT_LISTING", divisor=12),
+            "sex": Codes("CAN_GENDER"),
+            "race": Codes("CAN_RACE"),
+            "insurance": Codes("CAN_PRIMARY_PAY"),
+            "bmi": Number("CAN_BMI"),
+            "diagnosis": Codes("CAN_DGN"),
+            "peak_pra": Number("CAN_INIT_SRTR_PEAK_PRA"),
+            "cpra": Percentage("CANHX_CPRA"),
+            "malignancy": Codes("CAN_MALIG", _YES_NO),
+            "diabetes": Codes("CAN_DIAB_TY", _DIABETES),
+            "previous_transplant": Codes("CAN_PREV_TX", _YES_NO),
+            "max_cold_time": Number("CAN_MAX_COLD_TM"),
+        },
+    ),
+    "star": Preset(
+        person="PT_CODE",
+        registration="WL_ID_CODE",
+        listed="INIT_DATE",
+        transplanted="TX_DATE",
+        removed="END_DATE",
+        removal_code="REM_CD",
+        linked_deaths=("COMPOSITE_DEATH_DATE",),
+        reported_deaths=(),
+        follow_up=("END_DATE", "PX_STAT_DATE"),
+        dialysis="DIALYSIS_DATE",
+        covariates={
+            "age": Number("INIT_AGE"),
+            "sex": Codes("GENDER"),
+            "race": Codes("ETHCAT"),
+            "insurance": Codes("PRI_PAYMENT_TCR_KI"),
+            "bmi": Number("INIT_BMI_CALC"),
+            "diagnosis": Codes("DGN_TCR"),
+            "peak_pra": Number("INIT_PEAK_PRA"),
+            "cpra": Number("INIT_CPRA"),
+            "malignancy": Codes("MALIG_TCR_KI", _YES_NO),
+            "diabetes": Codes("DIAB", _DIABETES),
+            "previous_transplant": Codes("NUM_PREV_TX", _ANY),
+        },
+    ),
+}

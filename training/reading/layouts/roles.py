@@ -1,0 +1,112 @@
+"""Which layout the options ask for, and which column plays each of its roles."""
+
+from typing import NamedTuple
+
+from model_store.errors import InputError
+from training.reading.findings import Findings, listing
+from training.reading.options import Layout, ReadOptions, flag
+from training.reading.tables.table import loose
+
+_CALENDAR = ("date_order", "study_end", "listed_from", "listed_to")
+_REGISTRY = (*_CALENDAR, "living_donors", "organ", "rename")
+
+
+class _Needs(NamedTuple):
+    required: tuple[str, ...] = ()
+    by_name: tuple[str, ...] = ()  # optional, and found under their own name
+    on_request: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+
+
+_NEEDS: dict[Layout, _Needs] = {
+    "durations": _Needs(("time", "event", "wait"), ("entry", "id"), ("transplanted",), ("event_value",)),
+    "dates": _Needs(
+        ("listing_date", "transplant_date"),
+        ("last_date", "death_date", "event", "id"),
+        ("transplanted",),
+        ("event_value", *_CALENDAR),
+    ),
+    "start-stop": _Needs(("start", "stop", "event", "transplanted", "id"), options=("event_value",)),
+    "srtr": _Needs(options=_REGISTRY),
+    "star": _Needs(options=_REGISTRY),
+}
+LAYOUT_OPTIONS = {option for needs in _NEEDS.values() for group in needs for option in group}
+_MEANING = {
+    "time": "the time from listing to death or the end of follow-up",
+    "event": "whether the patient died",
+    "wait": "the time from listing to transplant (the cohort needs patients with one and without)",
+    "id": "the patient's identifier",
+    "transplanted": "whether the patient has had a transplant",
+}
+
+
+def choose_layout(options: ReadOptions) -> Layout:
+    """Refuses options that belong to another layout, which would otherwise be ignored."""
+    layout = options.layout or implied_layout(set(options.roles)) or "durations"
+    allowed = {option for group in _NEEDS[layout] for option in group}
+    if foreign := [flag(option) for option in sorted(LAYOUT_OPTIONS - allowed) if getattr(options, option)]:
+        mend = (
+            "Name a preset's columns with --rename"
+            if layout in ("srtr", "star")
+            else "Use the options of one layout"
+        )
+        raise InputError(f"The {layout} layout takes no {', '.join(foreign)}. {mend}.")
+    if options.listed_from and options.listed_to and options.listed_from > options.listed_to:
+        raise InputError("--listed-from is later than --listed-to, which leaves nobody.")
+    return layout
+
+
+def implied_layout(roles: set[str]) -> Layout | None:
+    if any(role.endswith("_date") for role in roles):
+        return "dates"
+    if roles & {"start", "stop"}:
+        return "start-stop"
+    return "durations" if roles & {"time", "wait", "entry"} else None
+
+
+def expected_names(layout: Layout, options: ReadOptions) -> list[str]:
+    needs = _NEEDS[layout]
+    return list(({role: role for role in (*needs.required, *needs.by_name)} | options.roles).values())
+
+
+def find_roles(findings: Findings, layout: Layout, options: ReadOptions) -> dict[str, str]:
+    """Each role's column, by key. An empty name says that the role has none."""
+    needs, table = _NEEDS[layout], findings.table
+    spoken_for = {loose(name) for name in (*options.roles.values(), *(options.covariates or ()))}
+    keys: dict[str, str | None] = {}
+    for role in (*needs.required, *needs.by_name, *needs.on_request):
+        if name := options.roles.get(role):
+            keys[role] = findings.column(name, f"Check {flag(role)}.")
+        elif role in needs.required:
+            meaning = _MEANING.get(role, f"the {role.replace('_', ' ')}")
+            keys[role] = findings.column(role, f"Use {flag(role)} to name the one that holds {meaning}.")
+        elif (
+            role in needs.by_name
+            and role not in options.roles
+            and role not in spoken_for
+            and table.matches(role)
+        ):
+            keys[role] = findings.column(role)
+    if layout == "dates":
+        if options.death_date and not options.event:
+            keys.pop("event", None)
+        if "event" not in keys and "death_date" not in keys:
+            findings.refuse("Say who died: with --event, or with --death-date.")
+        if "last_date" not in keys and not ("death_date" in keys and options.study_end):
+            findings.refuse(
+                "Say when follow-up ends: with --last-date, or with --death-date and --study-end."
+            )
+    if options.event_value and "event" not in keys:
+        findings.refuse("--event-value needs the column that it describes. Name it with --event.")
+    found = {role: key for role, key in keys.items() if key is not None}
+    for key in dict.fromkeys(found.values()):
+        sharing = [role for role in found if found[role] == key]
+        if len(sharing) > 1:
+            findings.refuse(
+                f"{' and '.join(map(flag, sharing))} both name column '{key}'. Each needs its own."
+            )
+    if len(found) < len(keys):
+        names = listing([name for name in table.names.values() if name])
+        hint = "" if options.roles else " `transplant-gain check FILE` suggests the options for them."
+        findings.problems[-1] += f"\nThe file's columns: {names}.{hint}"
+    return found

@@ -1,0 +1,73 @@
+"""Find covariates that could not have been known at listing, because they give the outcome away."""
+
+import numpy as np
+import polars as pl
+
+from model_store.arrays import Flags, Floats
+from training.reading.layouts.patients import Patients
+
+_SAMPLE = 20_000  # patients; a copy of the outcome shows as well in these as in millions
+_SURPRISE = 12.0  # minus the log of the chance below which a pattern is no coincidence
+_FEWEST = 10
+
+
+class Outcomes:
+    """What became of the patients, in each of the forms that a file may repeat it in."""
+
+    def __init__(self, patients: Patients) -> None:
+        self._step = max(len(patients.time) // _SAMPLE, 1)
+        time, wait = patients.time[:: self._step], patients.wait[:: self._step]
+        died = patients.event[:: self._step]
+        recipient = ~np.isnan(wait)
+        self._groups = {
+            "recipients": recipient,
+            "those who died": died,
+            "those with no transplant": ~recipient,
+            "survivors": ~died,
+        }
+        self._flags = {"who had a transplant": recipient, "who died": died}
+        self._times = {
+            "the waiting time": wait,
+            "the length of follow-up": time,
+            "the time since transplant": time - wait,
+        }
+
+    def leak(self, column: pl.Series) -> str | None:
+        """How the column, which has one entry a patient, gives the outcome away; None if it doesn't."""
+        column = column.gather_every(self._step)
+        filled = column.is_not_null().to_numpy()
+        for name, group in self._groups.items():
+            if _confined(filled, group):
+                return f"is filled {'almost ' * bool((filled & ~group).any())}only for {name}"
+        codes = column.rank("dense").fill_null(0).to_numpy()
+        for name, flag in self._flags.items():
+            if _determines(codes, flag):
+                return f"is a copy of {name}"
+        if column.dtype != pl.String:
+            for name, times in self._times.items():
+                if _proportional(column.to_numpy(), times):
+                    return f"is a copy of {name}"
+        return None
+
+
+def _confined(filled: Flags, group: Flags) -> bool:
+    if group.all() or not group.any():
+        return False
+    beyond_chance = (filled & group).sum() * -np.log(group.mean()) > _SURPRISE
+    return bool(beyond_chance and filled[~group].mean() <= 0.02 * filled[group].mean())
+
+
+def _determines(codes: Floats, flag: Flags) -> bool:
+    """Whether a handful of values sort every patient into yes and no."""
+    if codes.max(initial=0) > _FEWEST or min(flag.sum(), (~flag).sum()) < _FEWEST:
+        return False
+    return not np.intersect1d(codes[flag], codes[~flag]).size
+
+
+def _proportional(values: Floats, times: Floats) -> bool:
+    """Whether they are the same but for unit, origin and rounding."""
+    both = ~np.isnan(values) & ~np.isnan(times)
+    values, times = values[both], times[both]
+    if min(len(np.unique(values)), len(np.unique(times))) < _FEWEST:
+        return False
+    return bool(abs(np.corrcoef(values / np.abs(values).max(), times / times.max())[0, 1]) > 0.9995)

@@ -1,0 +1,170 @@
+"""Read a table of queries for a model, and answer each row."""
+
+import difflib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from model_store.card import Card, Covariate
+from model_store.encoding import fold
+from model_store.errors import QueryError
+from model_store.queries import LIFETIME, Queries
+from training.reading.findings import RAGGED, Findings, listing
+from training.reading.options import Dialect
+from training.reading.tables import Source, Wanted, open_table
+from training.reading.tables.table import loose
+from training.reading.values.categories import spellings
+from training.reading.values.cells import Purpose, as_text, present
+from training.reading.values.numbers import read_numbers
+
+if TYPE_CHECKING:
+    from model_store.model import Model
+
+QUERY_COLUMNS = ("alive_time", "waiting_time", "horizon", "level")
+_BANDS = [
+    quantity + part
+    for quantity in ("gain", "with_transplant", "without_transplant")
+    for part in ("", "_se", "_lower", "_upper")
+]
+ANSWER_COLUMNS = (*_BANDS, "warnings", "error", "model")
+
+_CHUNK = 50_000  # rows held as Python objects at a time
+_UNREADABLE = "?"  # stands in for a cell that is no number, and which the model will refuse as such
+_TRUTH = {"true": True, "false": False}
+
+
+def open_queries(source: Source, card: Card, dialect: Dialect) -> Findings:
+    """Codes that meant a missing value in training still do."""
+    trained = card.reading.get("missing")
+    codes = (*dialect.missing, *map(str, trained if isinstance(trained, list) else ()))
+    dialect = dialect.model_copy(update={"missing": codes})
+    wanted = Wanted.of([*QUERY_COLUMNS, *(covariate.name for covariate in card.covariates)])
+    return Findings(open_table(source, dialect, wanted), dialect)
+
+
+def answer_rows(findings: Findings, model: "Model") -> pl.DataFrame:
+    """ANSWER_COLUMNS for each row of the table. A bad row has only its `error` and `model`."""
+    table = findings.table
+    bands = np.full((len(table), len(_BANDS)), np.nan)
+    warnings: list[str | None] = [None] * len(table)
+    errors: list[str | None] = [None] * len(table)
+    names = [covariate.name for covariate in model.card.covariates]
+    for first, rows in _chunks(findings, model.card):
+        good, queries = [], []
+        for row, values in enumerate(rows, first):
+            if table.ragged[row]:
+                errors[row] = RAGGED
+                continue
+            try:
+                patient = dict(zip(names, values[len(QUERY_COLUMNS) :], strict=True))
+                queries.append(model.parse(patient, *values[: len(QUERY_COLUMNS)]))
+                good.append(row)
+            except QueryError as error:
+                errors[row] = "; ".join(
+                    f"{p.field.removeprefix('patient.')}: {p.message}" for p in error.problems
+                )
+        if good:
+            answers = model.answer(Queries.stack(queries))
+            bands[good] = answers.bands.reshape(len(good), -1)
+            for position in np.flatnonzero(answers.bits):
+                notices = answers.warnings(int(position))
+                warnings[good[position]] = " | ".join(f"{n['code']}: {n['message']}" for n in notices)
+    texts = {"warnings": warnings, "error": errors, "model": [model.version] * len(table)}
+    return pl.DataFrame(
+        [pl.Series(name, column, nan_to_null=True) for name, column in zip(_BANDS, bands.T, strict=True)]
+        + [pl.Series(name, column, pl.String) for name, column in texts.items()]
+    )
+
+
+def beside(rows: pl.DataFrame, answers: pl.DataFrame) -> pl.DataFrame:
+    return rows.rename(out_of_the_way(rows.columns)).hstack(answers)
+
+
+def out_of_the_way(names: list[str]) -> dict[str, str]:
+    """New names for input columns that bear an answer's name, as those of an earlier run do."""
+    renamed = {}
+    for name in names:
+        if name in ANSWER_COLUMNS:
+            renamed[name] = f"input_{name}"
+            while renamed[name] in names:
+                renamed[name] = f"input_{renamed[name]}"
+    return renamed
+
+
+def _chunks(findings: Findings, card: Card) -> Iterator[tuple[int, list[tuple[object, ...]]]]:
+    """Each row's query fields, then its covariates, as the values that JSON would give."""
+    table = findings.table
+    needed = ["alive_time", *(covariate.name for covariate in card.covariates)]
+    keys = {
+        name: findings.column(name)
+        for name in (*QUERY_COLUMNS, *needed)
+        if name in needed or table.matches(name)
+    }
+    if None in keys.values():
+        findings.problems[-1] += f"\nThis model's queries need these columns: {listing(needed)}."
+    findings.stop_at_problems()
+    _warn_of_near_misses(findings, keys)
+    columns = [_field(findings, keys.get(name), name) for name in QUERY_COLUMNS]
+    columns += [_covariate(findings, str(keys[covariate.name]), covariate) for covariate in card.covariates]
+    findings.stop_at_problems()
+    for first in range(0, len(table), _CHUNK):
+        yield first, list(zip(*(column.values(first, first + _CHUNK) for column in columns), strict=True))
+
+
+def _warn_of_near_misses(findings: Findings, keys: dict[str, str | None]) -> None:
+    """A misnamed optional column would pass through, and its default be used in its place."""
+    for key in findings.table.names.keys() - keys.values():
+        for name in set(QUERY_COLUMNS) - set(keys):
+            if (
+                (name.startswith(loose(key)) and len(key) > 3)
+                or loose(key).startswith(name)
+                or difflib.get_close_matches(loose(key), [name], cutoff=0.8)
+            ):
+                findings.warn(
+                    "unused_column", f"Column '{key}' is not used. If it is meant as '{name}', rename it."
+                )
+
+
+class _Cells:
+    """A column of numbers, some of which other values replace."""
+
+    def __init__(self, numbers: pl.Series, words: pl.Series, meanings: dict[str, object]) -> None:
+        self._numbers, self._words, self._meanings = numbers, words, meanings
+
+    def values(self, start: int, stop: int) -> list[object]:
+        pairs = zip(self._numbers[start:stop].to_list(), self._words[start:stop].to_list(), strict=True)
+        return [number if word is None else self._meanings.get(word, _UNREADABLE) for number, word in pairs]
+
+
+def _field(findings: Findings, key: str | None, name: str) -> _Cells:
+    if key is None:
+        nothing = pl.repeat(None, len(findings.table), eager=True)
+        return _Cells(nothing, nothing, {})
+    return _numbers(findings, key, "role", {LIFETIME: LIFETIME} if name == "horizon" else {})
+
+
+def _numbers(findings: Findings, key: str, purpose: Purpose, meanings: dict[str, object]) -> _Cells:
+    numbers = read_numbers(findings, key, purpose)
+    words = (
+        as_text(findings.table.cells[key])
+        .str.strip_chars()
+        .str.to_lowercase()
+        .set(pl.Series(~numbers.stray), None)
+    )
+    return _Cells(pl.Series(numbers.values, nan_to_null=True), words, meanings)
+
+
+def _covariate(findings: Findings, key: str, covariate: Covariate) -> _Cells:
+    if covariate.type == "numeric":
+        return _numbers(findings, key, "measurement", {})
+    words = as_text(present(findings, key, "category"))
+    known = {fold(level) for level in covariate.levels}
+    meanings: dict[str, object] = {}
+    for cell, level in spellings(
+        findings, key, words.drop_nulls().unique().to_list(), covariate.levels
+    ).items():
+        # An earlier run's output has a quote before text that a spreadsheet would take for a formula.
+        meanings[cell] = level if fold(level) in known else _TRUTH.get(fold(level), level.removeprefix("'"))
+    return _Cells(pl.repeat(None, len(words), eager=True), words, meanings)

@@ -1,0 +1,45 @@
+"""Read categories, whatever their case and outer spaces."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import polars as pl
+
+from model_store.encoding import category_text, fold
+from training.reading.findings import Findings
+from training.reading.values.cells import SPREADSHEET_ERROR, as_text, present
+
+_WHOLE = re.compile(r"(-?\d+)(?:[.,]0{1,2})?")
+
+
+def read_categories(findings: Findings, key: str, levels: Sequence[str] = ()) -> pl.Series:
+    """Each category in one spelling: the one in `levels`, or else its commonest."""
+    text = as_text(present(findings, key, "category"))
+    counts = sorted(text.drop_nulls().alias("cell").value_counts().rows(), key=lambda row: (-row[1], row[0]))
+    cells = [cell for cell, _ in counts]
+    if errors := [cell for cell in cells if re.match(SPREADSHEET_ERROR, cell)]:
+        rows = text.is_in(errors).fill_null(False).to_numpy()
+        findings.unreadable(key, rows, "a spreadsheet error. Correct the cell, or empty it.")
+    spelling = spellings(findings, key, cells, levels)
+    return text.replace(spelling) if any(cell != level for cell, level in spelling.items()) else text
+
+
+def spellings(findings: Findings, key: str, cells: Sequence[str], levels: Sequence[str]) -> dict[str, str]:
+    """The category that each distinct cell stands for. Of a category's spellings, the first is kept."""
+    known = {fold(level): level for level in levels}
+    by_code = {int(level): level for level in levels if level.isdecimal() and len(level) < 19}
+    labels = {
+        category_text(code): label.strip() for code, label in findings.table.labels.get(key, {}).items()
+    }
+    whole = all(_WHOLE.fullmatch(cell) for cell in cells)
+    chosen, spelling = dict(known), {}
+    for cell in cells:
+        name = unicodedata.normalize("NFC", cell)
+        if fold(labels.get(cell, "")) in known or (labels.get(cell) and fold(name) not in known):
+            name = labels[cell]
+        elif (code := _WHOLE.fullmatch(name)) and fold(name) not in known and (whole or levels):
+            # A spreadsheet turns 2 into 2.0, and 02 into 2.
+            name = by_code.get(int(code[1][:19]), code[1])
+        spelling[cell] = chosen.setdefault(fold(name), name)
+    return spelling

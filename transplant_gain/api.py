@@ -1,0 +1,99 @@
+"""The Python interface. Each function imports what it needs, so that importing the package is quick."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from model_store.model import Model as FittedModel
+
+PathName = str | os.PathLike[str]
+Frame = TypeVar("Frame")
+
+
+class Model:
+    """A fitted model. Get one from `fit` or `load`."""
+
+    def __init__(self, fitted: "FittedModel") -> None:
+        self._fitted = fitted
+
+    @property
+    def version(self) -> str | None:
+        """The version's name in a store; None until the model is saved."""
+        return self._fitted.version
+
+    @property
+    def card(self) -> dict[str, Any]:
+        """What the model records about itself, as plain data: counts, coefficients, warnings and more."""
+        return self._fitted.card.model_dump(mode="json")
+
+    @overload
+    def predict(self, queries: PathName, **options: object) -> "pl.DataFrame": ...
+    @overload
+    def predict(self, queries: Frame, **options: object) -> Frame: ...
+    def predict(self, queries: Any, **options: object) -> Any:
+        """Each row of `queries`, followed by the columns that the `predict` command writes.
+
+        A pandas frame gives a pandas frame with the same index; a polars frame or a path gives a polars
+        frame. A bad row has its reason in `error`, and spoils no other. `options` say how a file is
+        written: `encoding`, `separator`, `decimal`, `sheet` and `missing`.
+        """
+        import polars as pl
+
+        from training.reading.options import Dialect, validated
+        from training.reading.queries import answer_rows, beside, open_queries, out_of_the_way
+        from training.reading.tables import is_pandas
+
+        rows: Any = queries.collect() if isinstance(queries, pl.LazyFrame) else queries
+        findings = open_queries(rows, self._fitted.card, validated(Dialect, options))
+        answers = answer_rows(findings, self._fitted)
+        for notice in findings.warnings:
+            warnings.warn(notice.message, stacklevel=2)
+        if is_pandas(rows):
+            columns = {column.name: column.to_numpy() for column in answers}
+            return queries.rename(columns=out_of_the_way(list(queries.columns))).assign(**columns)
+        return beside(rows if isinstance(rows, pl.DataFrame) else findings.table.cells, answers)
+
+    def __repr__(self) -> str:
+        card = self._fitted.card
+        return (
+            f"<transplant_gain.Model {self.version or '(not saved)'}: {card.patients:,} patients, "
+            f"{len(card.covariates)} covariates, horizon {card.horizon:g} {card.time_unit}, "
+            f"{len(card.warnings)} warnings>"
+        )
+
+
+def fit(cohort: Any, *, config: PathName | None = None, **options: object) -> Model:
+    """Fit a model to a pandas frame, a polars frame or the file at a path.
+
+    `options` are those of the `train` command, with underscores for hyphens and lists for comma-separated
+    names. They take precedence over the TOML file `config`. The fit's warnings are in `card["warnings"]`.
+    Raises InputError with all that is wrong with the cohort or the options.
+    """
+    from training.fit import fit as fit_cohort
+    from training.reading import read_cohort
+    from transplant_gain.options import read_config, split_options, without_train_options
+
+    reading, settings = split_options(without_train_options(read_config(config)) | options)
+    return Model(fit_cohort(read_cohort(cohort, reading), settings))
+
+
+def save(model: Model, store: PathName = "models", *, activate: bool = True) -> str:
+    """Save a model as a new version in a store, and return the version's name."""
+    from model_store.model import Model as FittedModel
+    from model_store.store import Store
+
+    fitted = model._fitted
+    version = Store(Path(store)).save(fitted, activate=activate)
+    model._fitted = FittedModel(fitted.card, fitted.arrays, version)
+    return version
+
+
+def load(store: PathName = "models", version: str | None = None) -> Model:
+    """Load a version from a store; by default, the active one. Raises StoreError if that can't be done."""
+    from model_store.store import Store
+
+    return Model(Store(Path(store)).load(version))
