@@ -9,9 +9,12 @@ import typer
 
 from model_store.errors import TransplantGainError
 from transplant_gain.cli.check import check
+from transplant_gain.cli.demo import demo
+from transplant_gain.cli.models import models
 from transplant_gain.cli.openapi import openapi
 from transplant_gain.cli.predict import predict
 from transplant_gain.cli.serve import serve
+from transplant_gain.cli.simulate import simulate
 from transplant_gain.cli.terminal import printable
 from transplant_gain.cli.train import train
 
@@ -22,11 +25,14 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(demo)
 app.command()(check)
 app.command()(train)
 app.command()(predict)
 app.command()(serve)
 app.command()(openapi)
+app.command()(simulate)
+app.add_typer(models, name="models")
 
 
 def _print_version(asked: bool) -> None:
