@@ -59,10 +59,10 @@ def run(settings: Settings, announce: Callable[[str], None] | None = None) -> No
         if settings.workers == 1:
             server = uvicorn.Server(config)
             stack.enter_context(_stopping_quietly(server))
-            serve = partial(server.run, [listener])
+            serve: Callable[[], None] = partial(server.run, [listener])
         else:
             stack.enter_context(_shared_metrics())
-            serve = partial(_supervise, Multiprocess(config, [listener]))
+            serve = _Supervisor(config, [listener]).run
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         url = f"{'https' if settings.tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
         log(logging.INFO, "listening", url=url, workers=settings.workers)
@@ -80,10 +80,17 @@ def _worker_app(settings: Settings) -> FastAPI:
     return app
 
 
-def _supervise(supervisor: Multiprocess) -> None:
-    supervisor.run()
-    if any(worker.exitcode == STARTUP_FAILURE for worker in supervisor.processes):
-        sys.exit(1)
+class _Supervisor(Multiprocess):
+    def run(self) -> None:
+        super().run()
+        if any(worker.exitcode == STARTUP_FAILURE for worker in self.processes):
+            sys.exit(1)
+
+    def terminate_all(self) -> None:
+        # While this process holds the port, new callers would be queued for workers that take no more.
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
 
 
 def _check(settings: Settings) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from app.api import bulk, models, patient
+from app.api import batch, models, patient, rank
 from app.api.results import Result
 from app.catalog import Catalog
 from app.schema import replies, requests
@@ -53,7 +53,7 @@ OPERATIONS: tuple[Post | Get, ...] = (
         description="Results come in order. A bad query gets an error in its place and spoils no other.",
         request=requests.BatchRequest,
         reply=replies.BatchReply,
-        answer=bulk.batch,
+        answer=batch.batch,
         size="bulk",
     ),
     Post(
@@ -95,7 +95,7 @@ OPERATIONS: tuple[Post | Get, ...] = (
         "is not unique, is listed in `errors` instead.",
         request=requests.RankRequest,
         reply=replies.RankReply,
-        answer=bulk.rank,
+        answer=rank.rank,
         size="bulk",
     ),
     Get(

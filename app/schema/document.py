@@ -33,11 +33,17 @@ _VERSION_PARAMETER = {
 }
 
 
-class _NoFieldTitles(GenerateJsonSchema):
-    """Generators name types after titles, and those of fields collide."""
-
+class _ForClientGenerators(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: object) -> bool:
+        """Generators name types after titles, and those of fields collide."""
         return False
+
+    def literal_schema(self, schema: Any) -> Json:
+        """openapi-python-client can't read a number from the union of a number and a `const`."""
+        described = super().literal_schema(schema)
+        if "const" in described:
+            described["enum"] = [described.pop("const")]
+        return described
 
 
 def openapi_document(card: Card | None) -> Json:
@@ -79,7 +85,7 @@ def _schemas() -> Json:
     _, top = models_json_schema(
         [(model, "validation") for model in models],
         ref_template=_SCHEMAS + "{model}",
-        schema_generator=_NoFieldTitles,
+        schema_generator=_ForClientGenerators,
     )
     schemas: Json = top["$defs"]
     return schemas

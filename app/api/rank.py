@@ -1,69 +1,31 @@
-"""The routes that answer for many patients, a chunk at a time: batch and rank."""
+"""/v1/rank: candidates in order of their gain from an organ offered now."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
-from typing import TypeVar
 
 import numpy as np
-import orjson
 
 from app.api.bodies import Listing, check_depth
-from app.api.checks import Fields, Shape, not_a_list, parse, value_faults
-from app.api.results import NOBODY, Json, Result, band, context, gains, warning_counts
-from app.problems import describe
+from app.api.checks import Fields, Shape, value_faults
+from app.api.entries import CHUNK, chunks, entry_error, envelope_faults, json_items, json_object
+from app.api.results import NOBODY, Json, Result, band, context, warning_counts
 from app.schema import requests
 from app.schema.requests import MAX_ID_LENGTH, MAX_ID_NUMBER
 from model_store.answering.answers import Answers
+from model_store.arrays import Floats
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
 from model_store.queries import Queries, Query
 
-CHUNK = 2048
-MAX_MESSAGE = 1000  # or a small body of bad entries could ask for a reply of gigabytes
+_ROUNDING = 1e-12  # as a share of the residual lives whose difference is the gain
 
-_BATCH = Shape(requests.BatchRequest)
-_QUERY = Shape(requests.Query, "query")
 _RANK = Shape(requests.RankRequest)
 _CANDIDATE_FIELDS = frozenset(requests.Candidate.model_fields)
 _CANDIDATE = Shape(requests.Candidate, "candidate")
 _BAD_ID = Problem("id", "invalid_id", f"must be an integer, or text of 1 to {MAX_ID_LENGTH} characters")
 _SHARED_ID = Problem("id", "duplicate_id", "is given to more than one candidate")
 
-T = TypeVar("T")
 Id = str | int
-
-
-def batch(model: Model, body: bytearray) -> Result:
-    listing = Listing(body, "queries")
-    parts, indices = [], []
-    warnings: Counter[str] = Counter()
-    refused: Counter[str] = Counter()
-    for chunk in _chunks(_query_or_error(model, entry) for entry in listing.entries()):
-        answered = []
-        if sound := [item for item in chunk if isinstance(item, list)]:
-            queries = Queries.stack(sound)
-            answers = model.answer(queries)
-            answered = gains(model, queries, answers)
-            indices.append(answers.index)
-            warnings += warning_counts(answered)
-        refused.update(item["code"] for item in chunk if isinstance(item, dict))
-        results = iter(answered)
-        parts.append(_items([{"error": item} if isinstance(item, dict) else next(results) for item in chunk]))
-    if problems := _envelope_faults(listing.fields, _BATCH, "queries"):
-        raise QueryError(problems)
-    reply = _object({"model": model.version}, results=parts)
-    return Result(reply, np.concatenate(indices) if indices else NOBODY, warnings, refused)
-
-
-def _query_or_error(model: Model, entry: object) -> Query | Json:
-    try:
-        if not isinstance(entry, dict):
-            raise QueryError([Problem("query", "invalid_type", "must be an object")])
-        return parse(model, entry, _QUERY)
-    except QueryError as error:
-        check_depth(entry, outside=2)  # only a bad entry can be deep
-        return _error(error.problems)
 
 
 class _Candidates:
@@ -73,7 +35,7 @@ class _Candidates:
         self._model = model
         self.ids: list[Id | None] = []
         self.errors: dict[int, Json] = {}  # by place in the request
-        self.chunks = [Queries.stack(chunk) for chunk in _chunks(self._sound(entries))]
+        self.chunks = [Queries.stack(chunk) for chunk in chunks(self._sound(entries))]
         answerable = np.ones(len(self.ids), bool)
         answerable[list(self.errors)] = False
         self.places = np.flatnonzero(answerable)  # of each row of the chunks
@@ -105,7 +67,7 @@ class _Candidates:
                 yield query
 
     def _refuse(self, place: int, problems: Sequence[Problem]) -> None:
-        error = _error(problems)
+        error = entry_error(problems)
         if self.ids[place] is None:
             error["message"] = f"candidates.{place}: {error['message']}"
         self.errors[place] = {"id": self.ids[place], **error}
@@ -125,11 +87,13 @@ def rank(model: Model, body: bytearray) -> Result:
     ]
     warnings: Counter[str] = Counter()
     ranking = []
-    for chunk in _chunks(_ranking(candidates, answers, top)):
+    for chunk in chunks(_ranking(candidates, answers, top)):
         warnings += warning_counts(chunk)
-        ranking.append(_items(chunk))
+        ranking.append(json_items(chunk))
     errors = [candidates.errors[place] for place in sorted(candidates.errors)]
-    reply = _object(context(model, horizon, level), ranking=ranking, errors=map(_items, _chunks(errors)))
+    reply = json_object(
+        context(model, horizon, level), ranking=ranking, errors=map(json_items, chunks(errors))
+    )
     index = np.concatenate([chunk.index for chunk in answers]) if answers else NOBODY
     return Result(reply, index, warnings, Counter(error["code"] for error in errors))
 
@@ -137,7 +101,7 @@ def rank(model: Model, body: bytearray) -> Result:
 def _rank_options(model: Model, fields: Fields) -> tuple[float, float, int | None]:
     horizon, level, top = fields.get("horizon"), fields.get("level"), fields.get("top")
     problems = [
-        *_envelope_faults(fields, _RANK, "candidates"),
+        *envelope_faults(fields, _RANK, "candidates"),
         *value_faults(model, horizon=horizon, level=level),
     ]
     count = _integer(top)
@@ -153,11 +117,13 @@ def _ranking(candidates: _Candidates, answers: list[Answers], top: int | None) -
     """Largest gain first; of equal gains the longer alive time; then the earlier in the request."""
     if not answers:
         return
-    gain = np.concatenate([chunk.bands[:, 0] for chunk in answers])
+    bands = np.concatenate([chunk.bands for chunk in answers])
     bits = np.concatenate([chunk.bits for chunk in answers])
     alive_time = np.concatenate([chunk.alive_time for chunk in candidates.chunks])
-    if not np.isfinite(gain).all():  # it would sort last, where `top` would hide it
+    if not np.isfinite(bands).all():  # it would sort last, where `top` would hide it
         raise FloatingPointError
+    gain = bands[:, 0]
+    gain[:, 0] = _level_ties(gain[:, 0], bands[:, 1, 0] + bands[:, 2, 0])
     order = np.lexsort((-alive_time, -gain[:, 0]))
     order = order[~np.isin(candidates.places[order], list(candidates.errors))][:top]
     for start in range(0, len(order), CHUNK):
@@ -170,6 +136,20 @@ def _ranking(candidates: _Candidates, answers: list[Answers], top: int | None) -
                 "gain": band(values),
                 "warnings": answers[row // CHUNK].warnings(row % CHUNK) if warned else [],
             }
+
+
+def _level_ties(gain: Floats, lives: Floats) -> Floats:
+    """Give gains that differ only by rounding one value.
+
+    The last digits of a matrix product depend on a row's place in it, and they must not decide between two
+    identical candidates. Rounding to fixed digits would still part those that straddle a step.
+    """
+    order = np.argsort(gain)
+    ascending = gain[order]
+    starts = np.append(True, np.diff(ascending) > _ROUNDING * lives[order[1:]])
+    levelled = np.empty_like(gain)
+    levelled[order] = ascending[starts][np.cumsum(starts) - 1]
+    return levelled
 
 
 def _integer(value: object) -> int | None:
@@ -185,36 +165,3 @@ def _valid_id(value: object) -> Id | None:
         return value if writable and 0 < len(value) <= MAX_ID_LENGTH else None
     number = _integer(value)
     return number if number is not None and abs(number) <= MAX_ID_NUMBER else None
-
-
-def _envelope_faults(fields: Fields, shape: Shape, name: str) -> list[Problem]:
-    return [*([] if fields.get(name) == [] else [not_a_list(fields, name)]), *shape.faults(fields)]
-
-
-def _error(problems: Sequence[Problem]) -> Json:
-    message = describe(problems)
-    if len(message) > MAX_MESSAGE:
-        message = f"{message[:MAX_MESSAGE]}..."
-    return {"code": problems[0].code, "message": message}
-
-
-def _chunks(items: Iterable[T]) -> Iterator[list[T]]:
-    rest = iter(items)
-    while chunk := list(islice(rest, CHUNK)):
-        yield chunk
-
-
-def _items(chunk: list[Json]) -> bytes:
-    """Some items of a JSON list, without its brackets."""
-    return orjson.dumps(chunk)[1:-1]
-
-
-def _object(fields: Json, **lists: Iterable[bytes]) -> list[bytes]:
-    """A JSON object in parts: `fields`, then lists whose items are already written."""
-    parts = [orjson.dumps(fields)[:-1]]
-    for name, pieces in lists.items():
-        parts.append(f',"{name}":['.encode())
-        for number, piece in enumerate(pieces):
-            parts += [b",", piece] if number else [piece]
-        parts.append(b"]")
-    return [*parts, b"}"]

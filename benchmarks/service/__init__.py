@@ -1,0 +1,1 @@
+"""The service's speed. These need Linux, and `rate` needs wrk."""

@@ -1,0 +1,72 @@
+"""The time and memory of /v1/rank, beside `json.loads` on the same body.
+
+    python -m benchmarks.service.rank [--rounds 5]
+
+The time is a caller's, from the first byte sent to the last byte of the ranking. Memory is the growth of
+a fresh server's peak. The last column is the slowest liveness probe during a further, untimed, request.
+"""
+
+import argparse
+import gc
+import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import median
+from time import perf_counter, sleep
+
+from benchmarks.service.common import peak_mib, registry_store, varied_queries
+from tests.app.live import serve
+
+SIZES = (10_000, 50_000, 100_000, 200_000)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = perf_counter()
+    result = work()  # kept, so that freeing it is not timed
+    elapsed = perf_counter() - started
+    del result
+    return elapsed
+
+
+def measure(store: Path, size: int, rounds: int) -> str:
+    candidates = [{"id": f"C{n:06}", **query} for n, query in enumerate(varied_queries(size))]
+    body, first = (json.dumps({"candidates": part}).encode() for part in (candidates, candidates[:1]))
+    del candidates
+    with serve(store) as server, server.client() as http, server.client() as prober:
+
+        def rank(content: bytes = body) -> bytes:
+            return bytes(http.post("/v1/rank", content=content).raise_for_status().content)
+
+        rank(first)
+        idle = peak_mib(server.process.pid)
+        if len(json.loads(rank())["ranking"]) != size:
+            raise SystemExit("Some candidates were not ranked.")
+        memory = peak_mib(server.process.pid) - idle
+        gc.collect()
+        pairs = [(seconds(rank), seconds(lambda: json.loads(body))) for _ in range(rounds)]
+        with ThreadPoolExecutor() as pool:
+            ranking, probe = pool.submit(rank), 0.0
+            while not ranking.done():
+                probe = max(probe, seconds(lambda: prober.get("/health/live").raise_for_status()))
+                sleep(0.01)
+    ours, loads = map(median, zip(*pairs, strict=True))
+    return (
+        f"{size:10,} {len(body) / 2**20:8.1f} {ours:7.2f} {loads:12.3f} {ours / loads:6.1f} "
+        f"{1e6 * ours / size:8.1f} {memory:6.0f} {1024 * memory / size:9.2f} {1000 * probe:9.0f}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--rounds", type=int, default=5)
+    rounds = parser.parse_args().rounds
+    with registry_store() as store:
+        print("candidates body MiB  rank s json.loads s  ratio  µs each    MiB  KiB each  probe ms")
+        for size in SIZES:
+            print(measure(store, size, rounds), flush=True)
+    print("Target: a ratio of at most 10 at 100,000; time and memory for each candidate level from 10,000.")
+
+
+if __name__ == "__main__":
+    main()

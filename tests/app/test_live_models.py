@@ -1,0 +1,140 @@
+"""Two real workers, while their store changes."""
+
+import json
+import os
+import shutil
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from model_store.store import Store
+from tests.app.live import eventually, metric, serve
+
+pytestmark = pytest.mark.skipif(
+    not Path("/proc/self/task").is_dir(), reason="finds the workers through /proc"
+)
+
+
+@pytest.fixture(scope="module")
+def shelf(registry_store, tmp_path_factory):
+    return Store(shutil.copytree(registry_store.path, tmp_path_factory.mktemp("live") / "models"))
+
+
+@pytest.fixture(scope="module")
+def server(shelf):
+    with serve(shelf.path, "--workers", 2, "--audit-log", shelf.path.parent / "audit") as server:
+        yield server
+
+
+@pytest.fixture
+def http(server):
+    with server.client(headers={"Connection": "close"}) as client:
+        yield client
+
+
+@contextmanager
+def load(server, query):
+    """Callers who never pause. Yields their replies so far; a failed request fails the block."""
+    replies, stop = [], threading.Event()
+
+    def call(connection):
+        with server.client(headers={"Connection": connection}) as client:
+            while not stop.is_set():
+                replies.append(client.post("/v1/gain", json=query).raise_for_status().json())
+
+    with ThreadPoolExecutor() as pool:
+        callers = [pool.submit(call, connection) for connection in ("keep-alive", "close") * 2]
+        try:
+            yield replies
+        finally:
+            stop.set()
+            for caller in callers:
+                caller.result()
+
+
+def workers(server):
+    pid = server.process.pid
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return [int(child) for child in children if "spawn_main" in Path(f"/proc/{child}/cmdline").read_text()]
+
+
+@contextmanager
+def paused(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        eventually(lambda: Path(f"/proc/{pid}/stat").read_text().split()[2] == "T")
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
+def test_two_workers_counters_add_up(server, http, patient):
+    body = {"patient": patient, "alive_times": [1]}
+    first, second = workers(server)
+    # With one worker paused, the other must take every connection.
+    for idle, calls in ((first, 3), (second, 5)):
+        with paused(idle):
+            for _ in range(calls):
+                http.post("/v1/gain/curve", json=body).raise_for_status()
+    for idle in (first, second):
+        with paused(idle):
+            assert metric(http, "requests_total", route="/v1/gain/curve") == 8
+            assert metric(http, "request_duration_seconds_count", route="/v1/gain/curve") == 8
+            assert metric(
+                http, "index_training_share", model=http.get("/v1/model").json()["model"]
+            ) == pytest.approx(1)
+
+
+def test_no_request_fails_while_versions_are_switched(server, shelf, http, other_model, query):
+    audit = shelf.path.parent / "audit"
+    audited = len(audit.read_text().splitlines())
+    old, new = shelf.active(), shelf.save(other_model, activate=False)
+    with load(server, query) as replies:
+        for version in (new, old) * 2:
+            shelf.activate(version)
+            eventually(lambda version=version: metric(http, "model_workers", model=version) == 2)
+            eventually(lambda version=version: replies and replies[-1]["model"] == version)
+    # Each reply is wholly one version's, and both workers' records reached the one file whole.
+    expected = {v: http.post("/v1/gain", json=query, params={"model": v}).json() for v in (old, new)}
+    assert expected[old]["gain"] != expected[new]["gain"]
+    assert all(reply == expected[reply["model"]] for reply in replies)
+    records = [json.loads(line) for line in audit.read_text().splitlines()[audited:]]
+    assert len({record["request_id"] for record in records}) == len(replies) + 2
+
+
+def test_no_request_fails_when_a_corrupt_version_is_activated(server, shelf, http, other_model, query):
+    sound, corrupt = shelf.active(), shelf.save(other_model, activate=False)
+    largest = max((shelf.path / corrupt).iterdir(), key=lambda file: file.stat().st_size)
+    content = bytearray(largest.read_bytes())
+    content[len(content) // 2] ^= 1
+    largest.chmod(0o644)
+    largest.write_bytes(content)
+
+    with load(server, query) as replies:
+        (shelf.path / "pointer").write_text(corrupt)  # by hand: `activate` would refuse it
+        (shelf.path / "pointer").replace(shelf.path / "active")
+        eventually(lambda: len(server.events("model_load_failed")) == 2)
+        so_far = len(replies)
+        eventually(lambda: len(replies) > so_far + 20)
+    assert {reply["model"] for reply in replies} == {sound}
+    assert {event["model"] for event in server.events("model_load_failed")} == {corrupt}
+    assert (metric(http, "model_stale"), metric(http, "model_load_failures_total")) == (1, 2)
+    assert http.get("/health/ready").json()["model"] == sound
+    shelf.activate(sound)
+    eventually(lambda: metric(http, "model_stale") == 0)
+
+
+def test_a_killed_worker_is_replaced_and_its_counts_are_kept(server, http, query):
+    victim, survivor = workers(server)
+    with paused(survivor):
+        http.post("/v1/survival", json=query).raise_for_status()
+        eventually(lambda: metric(http, "requests_total", route="/v1/survival") == 1)
+    loads = len(server.events("model_loaded"))
+    os.kill(victim, signal.SIGKILL)
+    eventually(lambda: len(server.events("model_loaded")) > loads)
+    assert metric(http, "model_workers") == 2
+    assert metric(http, "requests_total", route="/v1/survival") == 1

@@ -1,0 +1,122 @@
+"""The HTTP interface is kept for good. Add to the names pinned here; never rename or remove one."""
+
+import jsonschema
+import pytest
+
+from app.api.operations import OPERATIONS, Post
+from app.schema.document import openapi_document
+from model_store.card import Covariate
+
+ROUTES = {
+    "POST /v1/gain": "estimate_gain",
+    "POST /v1/gain/batch": "estimate_gain_batch",
+    "POST /v1/gain/curve": "estimate_gain_curve",
+    "POST /v1/gain/surface": "estimate_gain_surface",
+    "POST /v1/survival": "estimate_survival",
+    "POST /v1/rank": "rank_candidates",
+    "GET /v1/model": "get_model",
+    "GET /v1/models": "list_models",
+    "GET /health/live": "check_live",
+    "GET /health/ready": "check_ready",
+    "GET /metrics": "get_metrics",
+}
+
+CONTEXT = "model time_unit horizon level"
+POINT = "alive_time waiting_time gain with_transplant without_transplant warnings"
+FIELDS = {  # ? marks a field that may be left out
+    "Query": "patient alive_time waiting_time? horizon? level?",
+    "BatchRequest": "queries",
+    "CurveRequest": "patient alive_times waiting_time? horizon? level?",
+    "SurfaceRequest": "patient alive_times? waiting_times? horizon? level?",
+    "SurvivalRequest": "patient alive_time waiting_time? horizon? level? times?",
+    "RankRequest": "candidates horizon? level? top?",
+    "Candidate": "id patient alive_time",
+    "Patient": "",
+    "Band": "estimate standard_error lower upper",
+    "Notice": "code message",
+    "GainReply": f"{POINT} {CONTEXT} index",
+    "BatchReply": "model results",
+    "RefusedQuery": "error",
+    "EntryError": "code message",
+    "Point": POINT,
+    "CurvePoint": f"{POINT} simultaneous",
+    "Interval": "lower upper",
+    "CurveReply": f"{CONTEXT} points",
+    "SurfaceReply": f"{CONTEXT} points",
+    "SurvivalPoint": "time with_transplant without_transplant difference hazard_ratio",
+    "SurvivalReply": f"{CONTEXT} curve time_to_equal_risk time_to_equal_survival warnings",
+    "RankReply": f"{CONTEXT} ranking errors",
+    "RankedCandidate": "id rank gain warnings",
+    "RefusedCandidate": "id code message",
+    "VersionsReply": f"{CONTEXT} versions",
+    "ModelVersion": "version saved active",
+    "Liveness": "status",
+    "Readiness": "status model",
+    "Problem": "type title status code detail request_id errors?",
+    "FieldError": "field code message",
+    "ModelCard": f"{CONTEXT} interpretation patients transplants deaths_waiting deaths_transplanted "
+    "follow_up covariates indices smoother coefficients index_candidates index_distributions smoothing "
+    "bootstrap? warnings example flow data_hash reading settings",
+    "Covariate": "name type nullable minimum? maximum? median? levels? pooled?",
+    "Coefficient": "term index estimate standard_error lower upper p_value",
+    "FollowUp": "longest waiting transplanted shortest_wait median_wait longest_wait",
+    "Example": "patient alive_time waiting_time horizon level",
+    "IndexCandidate": "indices vic cv_log_likelihood chosen",
+    "IndexDistribution": "edges shares",
+    "Smoothing": "state axis bandwidth? degrees_of_freedom?",
+    "BootstrapCheck": "quantity replications median_ratio lower_quartile upper_quartile",
+    "FlowStep": "step count",
+    "JsonValue": "",
+}
+
+
+def test_the_routes_are_pinned():
+    paths = openapi_document(None)["paths"]
+    found = {
+        f"{method.upper()} {path}": op["operationId"] for path in paths for method, op in paths[path].items()
+    }
+    assert found == ROUTES
+
+
+def test_the_fields_are_pinned():
+    found = {
+        name: {
+            field + "?" * (field not in schema.get("required", ())) for field in schema.get("properties", ())
+        }
+        for name, schema in openapi_document(None)["components"]["schemas"].items()
+    }
+    assert found == {name: set(fields.split()) for name, fields in FIELDS.items()}
+
+
+@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.name)
+def test_each_example_works_and_its_reply_has_just_the_described_fields(client, operation):
+    document = client.get("/openapi.json").json()
+    if isinstance(operation, Post):
+        body = document["paths"][operation.path]["post"]["requestBody"]["content"]["application/json"]
+        jsonschema.validate(body["example"], body["schema"] | {"components": document["components"]})
+        response = client.post(operation.path, json=body["example"])
+    else:
+        response = client.get(operation.path)
+    operation.reply.model_validate_json(response.raise_for_status().content, strict=True, extra="forbid")
+    assert '"error":' not in response.text
+    assert not response.json().get("errors")
+
+
+def test_the_patient_and_the_units_come_from_the_model(registry_model):
+    covariates = (
+        Covariate(name="age {unit}", type="numeric", nullable=True, minimum=18.25, maximum=83.75, median=50),
+        Covariate(name="blood group", type="categorical", nullable=False, levels=("A+", "A-", '<b>"')),
+    )
+    document = openapi_document(
+        registry_model.card.model_copy(update={"covariates": covariates, "time_unit": "days"})
+    )
+    schemas = document["components"]["schemas"]
+    sound = {"age {unit}": 40, "blood group": '<b>"'}
+    valid = jsonschema.Draft202012Validator(schemas["Patient"]).is_valid
+    assert valid(sound)
+    assert valid(sound | {"age {unit}": None})
+    for change in ({"age {unit}": "40"}, {"blood group": None}, {"blood group": "B"}, {"weight": 70}):
+        assert not valid(sound | change)
+    assert not valid({"blood group": "A+"})
+    assert "in days" in schemas["Query"]["properties"]["alive_time"]["description"]
+    assert "83.75" not in str(document)

@@ -1,0 +1,14 @@
+"""Write a small registry with what trips generators: a space in a name, A+ beside A-, and missing values."""
+
+import sys
+
+import numpy as np
+import polars as pl
+
+from training.simulation import simulate
+
+cohort = simulate("registry", 4000).select("id", "time", "event", "wait", "age", "bmi", "diabetes")
+groups = np.random.default_rng(0).choice(["O+", "O-", "A+", "A-"], len(cohort))
+cohort.with_columns(
+    pl.Series("blood group", groups), pl.when(pl.col("id") % 10 > 0).then(pl.col("bmi"))
+).write_csv(sys.argv[1])
