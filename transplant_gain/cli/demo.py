@@ -78,6 +78,6 @@ def train_demo_model() -> "Model":
 
     progress("Simulating a kidney registry")
     cohort = read_cohort(simulate("registry"), ReadOptions(time_unit="years"))
-    notice = Notice(code=SIMULATED, message="The cohort is simulated. Answers say nothing of real patients.")
+    notice = Notice(code=SIMULATED, message="The patients are invented, so no answer is about real people.")
     cohort = replace(cohort, warnings=(notice, *cohort.warnings))
     return fit(cohort, FitSettings(horizon=DESIGNS["registry"].horizon, indices=1), progress)

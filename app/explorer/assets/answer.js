@@ -1,8 +1,9 @@
 // The answer in words, its warnings, and the model that gave it.
 
 import { byId, html } from "./dom.js";
-import { capitalised, count, decimalsFor, duration, fixed, percent, range, span } from "./format.js";
+import { capitalised, count, decimalsFor, duration, fixed, percent, range, span, unitFor } from "./format.js";
 
+const FEW = 2; // more of the model's own warnings than this would crowd out the answer's
 const HEADINGS = new Map([
   ["outside_training_range", "Outside the cohort's range"],
   ["sparse_data", "Few comparable patients"],
@@ -13,7 +14,8 @@ const HEADINGS = new Map([
 function sentence(answer) {
   const { gain, time_unit: unit, waiting_time: wait } = answer;
   const decimals = decimalsFor(gain);
-  const size = `${fixed(Math.abs(gain.estimate), decimals)} ${unit} ${gain.estimate < 0 ? "less" : "longer"}`;
+  const amount = fixed(Math.abs(gain.estimate), decimals);
+  const size = `${amount} ${unitFor(amount, unit)} ${gain.estimate < 0 ? "less" : "longer"}`;
   const when = wait === answer.alive_time ? "now" : `at ${duration(wait, unit)} from listing`;
   const unsettled = gain.lower <= 0 && gain.upper >= 0;
   return [
@@ -21,34 +23,39 @@ function sentence(answer) {
     html("strong", { class: unsettled ? "" : gain.estimate < 0 ? "loss" : "gain" }, size),
     ` with a transplant ${when} than without one `,
     `(${percent(answer.level)} confidence interval for the gain: ${range(gain, decimals)} ${unit}`,
-    ...(unsettled ? [", ", html("strong", {}, "which includes no difference")] : []),
+    ...(unsettled ? [", ", html("strong", {}, "which includes zero")] : []),
     ").",
   ];
 }
 
 const warningItem = (heading, { message }) => html("li", {}, html("strong", {}, `${heading}. `), message);
 
+const modelWarnings = (card) => card.warnings.map((w) => warningItem(capitalised(w.code.replaceAll("_", " ")), w));
+
 export function showAnswer(card, answer, survival) {
   byId("sentence").replaceChildren(...sentence(answer));
 
   const byCode = new Map([...survival.warnings, ...answer.warnings].map((warning) => [warning.code, warning]));
   const items = [...byCode.values()].map((w) => warningItem(HEADINGS.get(w.code) ?? "Warning", w));
-  if (card.warnings.length) {
+  if (card.warnings.length > FEW) {
     const link = html("a", { href: "#model" }, "read them below");
-    const codes = [...new Set(card.warnings.map(({ code }) => code.replaceAll("_", " ")))].join(", ");
-    items.push(html("li", {}, html("strong", {}, "The model has warnings"), ` (${codes}): `, link, "."));
+    items.push(html("li", {}, html("strong", {}, `The model has ${card.warnings.length} warnings: `), link, "."));
+  } else {
+    items.push(...modelWarnings(card));
   }
   byId("warnings").replaceChildren(...items);
 
   const decimals = decimalsFor(answer.gain);
-  const life = (kind, title, band) =>
-    html(
+  const life = (kind, title, band) => {
+    const amount = fixed(band.estimate, decimals);
+    return html(
       "div",
       { class: kind },
       html("dt", {}, title),
-      html("dd", {}, html("b", {}, fixed(band.estimate, decimals)), ` ${answer.time_unit}`),
+      html("dd", {}, html("b", {}, amount), ` ${unitFor(amount, answer.time_unit)}`),
       html("dd", { class: "hint" }, range(band, decimals)),
     );
+  };
   byId("lives").replaceChildren(
     life("with", "Time alive with a transplant", answer.with_transplant),
     life("without", "Time alive without one", answer.without_transplant),
@@ -64,10 +71,9 @@ export function showModel(card) {
     `and ${count(card.deaths_transplanted)} after transplant. Mortality is extrapolated past ` +
     `${duration(card.follow_up.waiting, card.time_unit, 3)} of waiting, and past ` +
     `${duration(card.follow_up.transplanted, card.time_unit, 3)} from a transplant.`;
-  const warnings = card.warnings.map((w) => warningItem(capitalised(w.code.replaceAll("_", " ")), w));
   byId("model").replaceChildren(
     html("h2", {}, "About the model"),
     html("p", { class: "note" }, facts),
-    html("ul", { class: "warnings" }, warnings),
+    html("ul", { class: "warnings" }, card.warnings.length > FEW ? modelWarnings(card) : []),
   );
 }

@@ -65,30 +65,44 @@ export function surfaceFigure(surface, answer) {
   const triangles = triangulate(points);
   const supported = points.filter((point) => !isSparse(point));
   const gains = supported.map((point) => point.gain.estimate);
-  const levels = gains.length ? roundSteps(Math.min(...gains), Math.max(...gains), 7) : [];
+  const levels = gains.length ? roundSteps(Math.min(...gains), Math.max(...gains), 6) : [];
   const fills = colours(levels);
   const high = Math.max(...points.map((point) => point.alive_time));
   const across = { low: 0, high, title: `${capitalised(unit)} since listing` };
   const up = { low: 0, high, title: `${capitalised(unit)} waited for the transplant` };
   const flagged = (test) => region(triangles, (point) => (test(point) ? 1 : -1));
-  const unsettled = region(triangles, ({ gain }) => gain.upper, ({ gain }) => -gain.lower);
+  const holdsZero = [({ gain }) => gain.upper, ({ gain }) => -gain.lower];
+  const tiny = 1e-9 * (levels[1] - levels[0]);
+  const anyUnsettled = region(
+    triangles.filter((corners) => !corners.every(isSparse)),
+    ...holdsZero,
+  ).length;
+  const allSettled = `Every ${percent(level)} interval in the coloured area excludes zero.`;
   const title = "The gain by time since listing and time waited";
   return {
     title,
     note:
       `The gain ${span(surface)}. Along the diagonal the transplant is today; below it, it took place ` +
-      `earlier and the patient has survived since.${gains.length ? "" : " No part has enough data to show."}`,
+      `earlier and the patient has survived since. ` +
+      (!gains.length ? "No part has enough data to show." : anyUnsettled ? "" : allSettled),
     draw(width) {
       const plot = new Plot(width, Math.min(380, 0.95 * width), across, up, title);
       plot.patterns("surface");
       fills.forEach((fill, i) => {
         const above = region(triangles, ({ gain }) => (i ? gain.estimate - levels[i] : 1));
         plot.shapes(above, { fill, class: "contour" });
+        // A polygon's corners of height zero are where the contour line enters and leaves it.
+        const pieces = above.map((corners) => corners.filter(([, , height]) => Math.abs(height) < tiny));
+        plot.shapes(pieces.filter((piece) => piece.length === 2), { class: "isoline" });
       });
-      plot.shapes(unsettled, { fill: "url(#surface-hatch)" });
+      plot.shapes(region(triangles, ...holdsZero), { fill: "url(#surface-hatch)" });
       plot.shapes(flagged(isExtrapolated), { fill: "url(#surface-dots)" });
       plot.shapes(flagged(isSparse), { class: "sparse contour masked" });
       plot.line([[0, 0], [high, high]], "axis");
+      for (const { alive_time: t, waiting_time: w, gain } of supported) {
+        const tip = `At ${rounded(t)} ${unit}, transplanted at ${rounded(w)}: ${withRange(gain)}`;
+        plot.add("circle", { cx: plot.x(t), cy: plot.y(w), r: 9, fill: "transparent" }, svg("title", {}, tip));
+      }
       plot.marker([answer.alive_time, answer.waiting_time]);
       return plot.element;
     },
@@ -96,7 +110,7 @@ export function surfaceFigure(surface, answer) {
       gains.length && colourKey(`Gain, ${unit}`, levels, fills),
       legend(
         ["marker", "This question"],
-        gains.length && ["hatch", `The ${percent(level)} interval includes zero`],
+        anyUnsettled && ["hatch", `The ${percent(level)} interval includes zero`],
         supported.some(isExtrapolated) && ["dots", EXTRAPOLATED],
         points.some(isSparse) && ["sparse", `${SPARSE}: not shown`],
       ),

@@ -21,8 +21,8 @@ export function survivalFigure(survival) {
     title,
     note:
       `Shaded: ${percent(level)} intervals.` +
-      meeting("The risks of death are equal", survival.time_to_equal_risk) +
-      meeting("The curves meet", survival.time_to_equal_survival),
+      meeting("The estimated risks of death first meet", survival.time_to_equal_risk) +
+      meeting("The curves first meet", survival.time_to_equal_survival),
     draw(width) {
       const plot = new Plot(width, HEIGHT, across, { low: 0, high: 1, title: "Alive", label: percent }, title);
       for (const [kind, state] of Object.entries(states)) {

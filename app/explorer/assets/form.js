@@ -81,7 +81,7 @@ export class QueryForm {
   /** Fill the page's form with the card's example. */
   constructor({ covariates, example, time_unit: unit }) {
     const levels = LEVELS.map((level) => [level, percent(level)]);
-    const spans = [["fixed", "to the horizon"], ["lifetime", "for life"]];
+    const spans = [["fixed", "to horizon"], ["lifetime", "for life"]];
     this.patient = covariates.map((c) => [c.name, covariateField(c, example.patient[c.name])]);
     this.question = {
       alive: new NumberField("alive_time", "Time since listing", `In ${unit}`, example.alive_time),

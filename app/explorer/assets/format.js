@@ -11,10 +11,11 @@ export const count = (value) => value.toLocaleString("en");
 
 export const percent = (share) => `${rounded(100 * share, 10)}%`;
 
-export const duration = (value, unit, digits = 6) => {
-  const text = rounded(value, digits);
-  return `${text} ${text === "1" ? unit.slice(0, -1) : unit}`;
-};
+/** "days", or "day" to follow a number that is written as 1. */
+export const unitFor = (text, unit) => (/^−?1$/.test(text) ? unit.slice(0, -1) : unit);
+
+export const duration = (value, unit, digits = 6) =>
+  `${rounded(value, digits)} ${unitFor(rounded(value, digits), unit)}`;
 
 export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 

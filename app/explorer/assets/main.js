@@ -10,7 +10,7 @@ import { QueryForm, sameForm } from "./form.js";
 const TYPING_PAUSE = 350; // milliseconds, as are the next two
 const RETRY_AFTER = 3000;
 const MODEL_CHECK_EVERY = 30_000;
-const STEPS = 30; // along each time axis
+const STEPS = 40; // along each time axis
 
 let card, form, timer;
 let turn = 0; // goes up with every change, so that a late reply to an earlier question is dropped

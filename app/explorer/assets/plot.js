@@ -4,7 +4,7 @@
 import { html, svg } from "./dom.js";
 import { rounded } from "./format.js";
 
-const MARGIN = { top: 12, right: 14, bottom: 42, left: 58 };
+const MARGIN = { top: 12, right: 14, bottom: 42 };
 
 /** Round numbers, about `wanted` steps apart, that reach from `low` or below to `high` or above. */
 export function roundSteps(low, high, wanted) {
@@ -23,19 +23,20 @@ export class Plot {
     const scale = ({ low, high }, from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
     const ticks = ({ low, high, label = (value) => rounded(value, 6) }, wanted) =>
       roundSteps(low, high, wanted).filter((v) => v >= low && v <= high).map((v) => [v, label(v)]);
-    Object.assign(this, { across, up, x: scale(across, MARGIN.left, right), y: scale(up, bottom, MARGIN.top) });
+    const left = 30 + 7 * Math.max(...ticks(up, 5).map(([, label]) => label.length));
+    Object.assign(this, { across, up, x: scale(across, left, right), y: scale(up, bottom, MARGIN.top) });
     this.element = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": description });
 
     for (const [value, label] of ticks(up, 5)) {
       this.line([[across.low, value], [across.high, value]], "grid");
-      this.add("text", { x: MARGIN.left - 7, y: this.y(value) + 4, class: "tick end" }, label);
+      this.add("text", { x: left - 7, y: this.y(value) + 4, class: "tick end" }, label);
     }
     for (const [value, label] of ticks(across, Math.max(3, width / 80))) {
       this.add("path", { d: `M${this.x(value)},${bottom}v4`, class: "axis" });
       this.add("text", { x: this.x(value), y: bottom + 18, class: "tick" }, label);
     }
     this.line([[across.low, up.low], [across.high, up.low]], "axis");
-    this.add("text", { x: (MARGIN.left + right) / 2, y: height - 5, class: "title" }, across.title);
+    this.add("text", { x: (left + right) / 2, y: height - 5, class: "title" }, across.title);
     const sideways = `translate(12 ${(MARGIN.top + bottom) / 2}) rotate(-90)`;
     this.add("text", { transform: sideways, class: "title" }, up.title);
   }
