@@ -80,4 +80,5 @@ def train_demo_model() -> "Model":
     cohort = read_cohort(simulate("registry"), ReadOptions(time_unit="years"))
     notice = Notice(code=SIMULATED, message="The patients are invented, so no answer is about real people.")
     cohort = replace(cohort, warnings=(notice, *cohort.warnings))
-    return fit(cohort, FitSettings(horizon=DESIGNS["registry"].horizon, indices=1), progress)
+    settings = FitSettings.model_validate({"horizon": DESIGNS["registry"].horizon, "indices": 1})
+    return fit(cohort, settings, progress)
