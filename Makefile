@@ -1,0 +1,56 @@
+# Needs only Python 3.11 or later and make. uv goes into .tools, and what uv.lock pins into .venv.
+
+PYTHON ?= python3
+PORT ?= 8000
+
+UV_VERSION := 0.13.15
+TOOLS := $(CURDIR)/.tools/uv-$(UV_VERSION)
+UV := .tools/uv-$(UV_VERSION)/bin/uv
+RUN := $(UV) run --locked
+export PATH := $(TOOLS)/bin:$(PATH)
+
+.PHONY: help demo install test lint clients check image-check install-check screenshot
+
+help: ## List these targets
+	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
+
+demo: $(UV) ## Install, train on a simulated kidney registry and serve it (PORT=8000)
+	$(RUN) --no-dev transplant-gain demo --port $(PORT)
+
+install: $(UV) ## Install the product and the development tools into .venv
+	$(UV) sync --locked
+
+test: $(UV) ## Run the tests; those in a browser need Chromium
+	$(RUN) pytest
+
+lint: $(UV) ## Check style, types, import layers, shell scripts and the deployment files
+	$(RUN) ruff check
+	$(RUN) ruff format --check
+	$(RUN) mypy
+	$(RUN) lint-imports
+	$(RUN) shellcheck .ci/run scripts/*.sh
+	$(RUN) hadolint Dockerfile
+	$(RUN) check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+	$(RUN) kubernetes-validate --strict deploy/kubernetes.yaml
+
+clients: $(UV) ## Generate Python and TypeScript clients and call a live server; needs Node.js
+	$(RUN) bash scripts/check-clients.sh
+
+check: lint test clients ## All three of the above, as CI runs them
+
+image-check: ## Build the image and query it; needs root, buildah and debootstrap
+	bash scripts/check-image.sh
+
+install-check: $(UV) ## Install from a wheel and from a git URL, and run the demo from each
+	PYTHON="$(PYTHON)" bash scripts/check-install.sh
+
+screenshot: $(UV) ## Retake docs/images/explorer.png; needs Chromium
+	$(RUN) python -m scripts.screenshot
+
+# Debian's Python may have pip but no venv module, or the reverse.
+$(UV):
+	if "$(PYTHON)" -c 'import ensurepip' 2>/dev/null; then \
+		"$(PYTHON)" -m venv "$(TOOLS)" && "$(TOOLS)/bin/python" -m pip install --quiet uv==$(UV_VERSION); \
+	else \
+		"$(PYTHON)" -m pip install --quiet --target "$(TOOLS)" uv==$(UV_VERSION); \
+	fi
