@@ -13,6 +13,7 @@ from transplant_gain.cli.demo import demo
 from transplant_gain.cli.models import models
 from transplant_gain.cli.openapi import openapi
 from transplant_gain.cli.predict import predict
+from transplant_gain.cli.report import report
 from transplant_gain.cli.serve import serve
 from transplant_gain.cli.simulate import simulate
 from transplant_gain.cli.terminal import printable
@@ -29,6 +30,7 @@ app.command()(demo)
 app.command()(check)
 app.command()(train)
 app.command()(predict)
+app.command()(report)
 app.command()(serve)
 app.command()(openapi)
 app.command()(simulate)

@@ -1,0 +1,86 @@
+import json
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from training.simulation import simulate
+from transplant_gain.cli import main
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Runs commands in a folder that holds a cohort with unusual columns, and a model of it."""
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["transplant-gain", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    cohort = simulate("registry", 400).rename({"time": "followed"})
+    cohort.with_columns(id=pl.format("patient-{}", "id"), age=pl.col("age") + 0.123456).write_csv(
+        "cohort.csv"
+    )
+    assert (
+        command("train cohort.csv --time followed --covariates age,diabetes --time-unit years --indices 1")[0]
+        == 0
+    )
+    return command
+
+
+def test_the_training_file_is_known_whatever_its_order_and_format(run):
+    pl.read_csv("cohort.csv").reverse().write_parquet("again.parquet")
+    status, out, err = run("report again.parquet")
+    assert status == 0
+    assert "Cross-fitted on the training cohort of 400 patients" in out
+    assert "fold 5 of 5" in err
+    assert Path("report.html").read_text("utf-8").startswith("<!doctype html>")
+
+
+def test_subgroups_by_a_column_that_is_no_covariate_as_json(run):
+    status, out, _ = run("report cohort.csv --by Sex --out r.html --json")
+    figures = json.loads(out)
+    assert (status, figures["method"]) == (0, "cross-fitted")
+    counts = dict(pl.read_csv("cohort.csv")["sex"].value_counts().rows())
+    assert {stratum["levels"][0]: stratum["patients"] for stratum in figures["strata"]} == counts
+    assert figures["model"] in Path("r.html").read_text("utf-8")
+
+
+def test_no_patient_is_named_even_when_grouped_by_id(run):
+    _, out, _ = run("report cohort.csv --by id --json")
+    page = Path("report.html").read_text("utf-8")
+    assert json.loads(out)["suppressed_strata"] == 400
+    assert "patient-" not in out + page
+    assert ".123456" not in page
+
+
+def test_a_new_cohort_may_have_other_columns_and_another_unit(run):
+    cohort = simulate("registry", 300, seed=9)
+    cohort.rename({"time": "followed"}).write_csv("years.csv")
+    cohort.with_columns(pl.col("time", "wait") * 365.25).write_csv("days.csv")
+    years = json.loads(run("report years.csv --json")[1])
+    days = json.loads(run("report days.csv --time time --time-unit days --json")[1])
+    assert years["method"] == "new-cohort"
+    assert days["calibration"] == years["calibration"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--by planet", "planet"),
+        ("--out cohort.csv", "ends in .html"),
+        ("--out nowhere/r.html", "folder that exists"),
+        ("--covariates age", "model's own covariates"),
+        ("--model unknown", "version"),
+    ],
+)
+def test_bad_usage_names_the_cause_and_writes_nothing(run, options, cause):
+    before = Path("cohort.csv").read_bytes()
+    status, out, err = run(f"report cohort.csv {options}")
+    assert (status, out) == (2, "")
+    assert cause in err
+    assert Path("cohort.csv").read_bytes() == before
+    assert not Path("report.html").exists()

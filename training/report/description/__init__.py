@@ -1,0 +1,1 @@
+"""Describe what the stored model says about a cohort."""

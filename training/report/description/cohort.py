@@ -1,0 +1,66 @@
+"""The cohort table: everyone, beside those who were transplanted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from model_store.arrays import Flags, Floats
+from training.report.grouping import MISSING, by_column
+from training.report.numbers import rounded
+from training.report.population import Population
+from training.report.records import FEWEST_PATIENTS, Characteristic, CohortSummary
+
+SMALL_CATEGORIES = "(small categories)"
+
+
+def summarise(population: Population) -> CohortSummary:
+    cohort = population.cohort
+    lines = (line for column in cohort.covariates for line in _lines(column, cohort.transplanted))
+    return CohortSummary(
+        patients=len(cohort),
+        transplants=int(cohort.transplanted.sum()),
+        deaths_waiting=population.waiting.deaths,
+        deaths_transplanted=population.transplanted.deaths,
+        flow=cohort.flow,
+        characteristics=tuple(lines),
+    )
+
+
+def _lines(column: pl.Series, received: Flags) -> Iterator[Characteristic]:
+    def counted(level: str, rows: Flags) -> Characteristic:
+        everyone, recipients = int(rows.sum()), int(rows[received].sum())
+        # The recipients' count would also give away a small count of the others.
+        hidden = recipients < FEWEST_PATIENTS or 0 < everyone - recipients < FEWEST_PATIENTS
+        return Characteristic(
+            covariate=column.name,
+            level=level,
+            everyone=(everyone,) if everyone >= FEWEST_PATIENTS else None,
+            recipients=None if hidden else (recipients,),
+        )
+
+    if column.dtype != pl.String and column.drop_nulls().n_unique() > 2:
+        values = column.to_numpy()
+        yield Characteristic(
+            covariate=column.name,
+            level=None,
+            everyone=_quartiles(values),
+            recipients=_quartiles(values[received]),
+        )
+        if column.has_nulls():
+            yield counted(MISSING, np.isnan(values))
+        return
+    rest = np.ones(len(column), bool)
+    for level, patients in by_column(column).shown():
+        rows = np.zeros(len(column), bool)
+        rows[patients], rest[patients] = True, False
+        yield counted(level, rows)
+    if rest.any():
+        yield counted(SMALL_CATEGORIES, rest)
+
+
+def _quartiles(values: Floats) -> tuple[float, ...] | None:
+    known = values[~np.isnan(values)]
+    if len(known) < FEWEST_PATIENTS:
+        return None
+    return tuple(rounded(value) for value in np.quantile(known, [0.25, 0.5, 0.75]))

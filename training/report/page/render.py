@@ -1,0 +1,88 @@
+"""Fill the templates. Everything that comes from a user's file is escaped, and the page runs no script."""
+
+from importlib.metadata import version
+from math import floor, log10
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from training.report.description import contours, policy
+from training.report.numbers import text
+from training.report.page.axes import Axis
+from training.report.page.contour_shapes import SIDE, Shapes, colour_scale
+from training.report.records import FEWEST_PATIENTS, Interval, Report
+from training.report.validation import verdict
+
+HEADLINES = {
+    "good": "Calibration is good",
+    "poor": "Calibration is poor: do not rely on this model for these patients",
+    "inconclusive": "Too little data to tell whether calibration is good",
+}
+QUANTITIES = {
+    "gain": "Gain",
+    "with_transplant": "Life with a transplant",
+    "without_transplant": "Life without a transplant",
+}
+STATUSES = {"good": "good", "poor": "poor", "inconclusive": "too little data to tell"}
+
+
+def summary(report: Report) -> list[str]:
+    """The top of the page, as lines for a terminal."""
+    method = (
+        "Validated on a new cohort"
+        if report.method == "new-cohort"
+        else "Cross-fitted on the training cohort"
+    )
+    return [
+        f"{HEADLINES[report.verdict]}.",
+        *([f"{method} of {report.cohort.patients:,} patients."] if report.folds else []),
+        *(f"  {QUANTITIES[c.quantity]}: {STATUSES[c.status]}. {c.finding}" for c in report.calibration),
+        *(f"Warning: {warning.message}" for warning in report.warnings),
+    ]
+
+
+def render(report: Report) -> str:
+    # Durations share their decimals, so that columns line up: a horizon of 5 gives 0.01, and 180 gives 1.
+    decimals = max(2 - floor(log10(report.card.horizon)), 0)
+
+    def fixed(value: float, places: int = decimals, sign: str = "") -> str:
+        value = round(value, places) + 0.0
+        return f"{value:{sign if value else ''},.{places}f}".replace("-", "−")
+
+    def limits(found: Interval, places: int = decimals, sign: str = "") -> str:
+        return f"({fixed(found.lower, places, sign)} to {fixed(found.upper, places, sign)})"
+
+    environment = Environment(
+        loader=PackageLoader("training.report.page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": text, "fixed": fixed, "limits": limits}
+    environment.filters |= {"count": "{:,.0f}".format, "percent": _percent, "p_value": _p_value}
+    environment.globals |= {
+        "report": report,
+        "card": report.card,
+        "unit": report.card.time_unit,
+        "colour_scale": colour_scale,
+        "software": version("transplant-gain"),
+        "Axis": Axis,
+        "Shapes": Shapes,
+        "SIDE": SIDE,
+        "FEWEST": FEWEST_PATIENTS,
+        "AVERAGED": contours.AVERAGED,
+        "MOVE": policy.MOVE,
+        "HEADLINES": HEADLINES,
+        "QUANTITIES": QUANTITIES,
+        "STATUSES": STATUSES,
+        "rules": verdict,
+    }
+    return environment.get_template("report.html").render()
+
+
+def _percent(share: float) -> str:
+    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 < share < 1 else f"{share:.0%}"
+
+
+def _p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -1,0 +1,159 @@
+"""The report's figures, as `report --json` prints them. They hold no patient rows."""
+
+from typing import Literal
+
+from model_store.card import Card, FlowStep, Notice, Record, State
+
+FEWEST_PATIENTS = 11  # a smaller group is not described
+
+Status = Literal["good", "poor", "inconclusive"]
+Quantity = Literal["gain", "with_transplant", "without_transplant"]
+Grid = list[list[float]]
+
+
+class Interval(Record):
+    """An estimate with its 95% interval."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+class Characteristic(Record):
+    """One line of the cohort table: for all patients, then for recipients. None where suppressed."""
+
+    covariate: str
+    level: str | None  # None for a number, whose cells are quartiles; else they are one count
+    everyone: tuple[float, ...] | None
+    recipients: tuple[float, ...] | None
+
+
+class CohortSummary(Record):
+    patients: int
+    transplants: int
+    deaths_waiting: int
+    deaths_transplanted: int
+    flow: tuple[FlowStep, ...]
+    characteristics: tuple[Characteristic, ...]
+
+
+class CalibrationGroup(Record):
+    patients: int  # for the gain, those of both states added up
+    predicted: float
+    observed: Interval
+
+
+class Calibration(Record):
+    """One quantity, predicted against observed, over `horizon` from `alive_time` on its own clock."""
+
+    quantity: Quantity
+    status: Status
+    finding: str
+    alive_time: float | None = None
+    horizon: float | None = None
+    groups: tuple[CalibrationGroup, ...] = ()
+    error: Interval | None = None  # observed − predicted, the mean over groups
+    typical_error: float | None = None  # the root mean square over groups, less what chance adds
+    typical_error_bound: float | None = None  # its one-sided 95% upper limit
+    p_value: float | None = None
+    death_ratio: Interval | None = None  # observed / expected
+
+
+class Score(Record):
+    """How one model did in one state. A difference is this model's figure less the product's."""
+
+    state: State
+    model: str
+    converged: bool
+    horizon: float
+    concordance: Interval | None
+    brier: Interval
+    concordance_difference: Interval | None
+    brier_difference: Interval | None
+
+
+class Contour(Record):
+    """The gain for one averaged patient: a row for each waiting time, a column for each alive time.
+
+    Both run over `Report.contour_times`. Where the wait would exceed the alive time, it is set to it.
+    """
+
+    label: str
+    index: tuple[float, ...]
+    gain: Grid
+    lower: Grid
+    upper: Grid
+    sparse: list[list[bool]]
+    extrapolated: list[list[bool]]
+
+
+class Stratum(Record):
+    levels: tuple[str, ...]  # one for each of `Report.by`
+    patients: int
+    mean_gain: float
+    clear_gain: float  # the shares whose band lies above zero, and below it
+    clear_loss: float
+    rank_change: float  # mean percentile by gain less mean percentile by survival after transplant
+    death_ratio_waiting: Interval | None
+    death_ratio_transplanted: Interval | None
+    gain_error: Interval | None
+    miscalibrated: bool
+    contours: tuple[Contour, ...]
+
+
+class OverlapRow(Record):
+    """One band of the first index, with a count for each period. None is fewer than FEWEST_PATIENTS."""
+
+    label: str
+    waiting: tuple[int | None, ...]
+    transplanted: tuple[int | None, ...]
+
+
+class Overlap(Record):
+    periods: tuple[float, ...]  # when each starts, in time since listing; the last has no end
+    rows: tuple[OverlapRow, ...]
+    sparse: float  # the shares of patients whose answer at the offer time carries each warning
+    extrapolated: float
+
+
+class RankShift(Record):
+    """One subgroup under two rankings. Percentile 100 is first in line; shares are of the subgroup."""
+
+    column: str
+    level: str
+    patients: int
+    percentile_by_survival: float
+    percentile_by_gain: float
+    top_fifth_by_survival: float
+    top_fifth_by_gain: float
+    moves_up: float
+    moves_down: float
+
+
+class Policy(Record):
+    rank_correlation: float | None
+    top_fifth_shared: float
+    subgroups: tuple[RankShift, ...]
+
+
+class Report(Record):
+    model: str | None
+    method: Literal["cross-fitted", "new-cohort"]
+    folds: int  # 0 where the cohort was too small to cross-fit
+    verdict: Status
+    warnings: tuple[Notice, ...]
+    offer_time: float  # time since listing of the offer that gains and rankings describe
+    mean_gain: float
+    clear_gain: float  # as in a stratum
+    clear_loss: float
+    cohort: CohortSummary
+    calibration: tuple[Calibration, ...]
+    scores: tuple[Score, ...]
+    contour_times: tuple[float, ...]
+    contours: tuple[Contour, ...]
+    by: tuple[str, ...]
+    strata: tuple[Stratum, ...]
+    suppressed_strata: int
+    overlap: Overlap
+    policy: Policy
+    card: Card

@@ -1,0 +1,1 @@
+"""Judge a model on patients that it was not fitted to."""

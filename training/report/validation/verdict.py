@@ -1,0 +1,81 @@
+"""When calibration counts as good, as poor, or as more than the data can tell.
+
+Poor needs an error that is both too large for chance and large enough to matter. Good needs the data
+to rule such an error out: finding nothing in a small cohort is not enough.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from model_store.arrays import Floats
+from training.report.numbers import rounded
+from training.report.records import Interval, Status
+
+TOLERANCE = 0.03  # of the horizon: an error in residual life that matters
+DEATH_RATIO_RANGE = (0.8, 1.25)  # observed / expected
+SIGNIFICANCE = 0.005  # for each test, as a report makes several
+
+
+class GroupErrors(NamedTuple):
+    """How far observed is from predicted over all groups."""
+
+    typical: float
+    bound: float
+    p_value: float
+    matters: bool
+
+    @classmethod
+    def of(cls, errors: Floats, variances: Floats, weights: Floats, horizon: float) -> "GroupErrors":
+        noise = weights * variances
+        square = float(weights @ errors**2)
+        typical = float(np.sqrt(max(square - noise.sum(), 0)))
+        # `square` is about scale × a noncentral χ² (Satterthwaite). Errors that happen to be smaller
+        # than chance alone gives earn no credit, or a tiny cohort could pass by luck.
+        scale = float(noise @ noise / noise.sum())
+        freedom = float(noise.sum() / scale)
+        statistic = max(square / scale, freedom)
+        if statistic < 1e6:
+            bound = float(np.sqrt(scale * special.chndtrinc(statistic, freedom, 0.05)))
+        else:
+            bound = float(np.sqrt(square))
+        p_value = float(special.chdtrc(len(errors), (errors**2 / variances).sum()))
+        overall = p_value < SIGNIFICANCE and typical > TOLERANCE * horizon
+        one_group = any(
+            life_is_off(error, variance, 2 * horizon, len(errors))
+            for error, variance in zip(errors, variances, strict=True)
+        )
+        return cls(typical, bound, p_value, overall or one_group)
+
+
+def life_is_off(error: float, variance: float, horizon: float, tests: int) -> bool:
+    """Whether one error in residual life, among so many `tests`, is clear and beyond the tolerance."""
+    clear = special.chdtrc(1, error**2 / variance) < SIGNIFICANCE / tests
+    return bool(clear and abs(error) > TOLERANCE * horizon)
+
+
+def death_ratio(deaths: float, expected: float) -> Interval:
+    """Observed / expected, with the exact Poisson interval."""
+    lower = special.gammaincinv(deaths, 0.025) if deaths else 0.0
+    counts = np.array([deaths, lower, special.gammaincinv(deaths + 1, 0.975)])
+    estimate, lower, upper = (rounded(ratio) for ratio in counts / max(expected, 1e-6))
+    return Interval(estimate=estimate, lower=lower, upper=upper)
+
+
+def deaths_are_off(deaths: float, expected: float, tests: int = 1) -> bool:
+    """Whether the deaths are clearly, and by enough to matter, more or fewer than expected."""
+    tail = min(special.pdtr(deaths, expected), special.gammainc(deaths, expected) if deaths else 1.0)
+    low, high = DEATH_RATIO_RANGE
+    return bool(2 * tail < SIGNIFICANCE / tests and not low * expected <= deaths <= high * expected)
+
+
+def confirmed(errors: GroupErrors, ratio: Interval | None, horizon: float) -> bool:
+    low, high = DEATH_RATIO_RANGE
+    return errors.bound < TOLERANCE * horizon and (ratio is None or low < ratio.lower < ratio.upper < high)
+
+
+def overall(statuses: Iterable[Status]) -> Status:
+    found = set(statuses)
+    return "poor" if "poor" in found else "good" if found == {"good"} else "inconclusive"
