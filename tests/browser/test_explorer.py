@@ -202,7 +202,7 @@ def test_a_bad_value_shows_its_message_beside_its_field_and_no_answer(explorer, 
 def test_warnings_are_on_screen_with_the_sentence_and_go_with_their_cause(explorer, server):
     explorer.open(server)
     explorer.field("age").fill("120")
-    warning = explorer.page.locator("#warnings li", has_text="Outside the cohort's range")
+    warning = explorer.page.locator("#warnings li", has_text="An unusual patient or wait")
     answer = explorer.shows(server, patient={"age": 120})
     expect(warning).to_be_in_viewport()
     for notice in answer["warnings"]:

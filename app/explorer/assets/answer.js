@@ -5,7 +5,7 @@ import { capitalised, count, decimalsFor, duration, fixed, percent, range, span,
 
 const FEW = 2; // more of the model's own warnings than this would crowd out the answer's
 const HEADINGS = new Map([
-  ["outside_training_range", "Outside the cohort's range"],
+  ["outside_training_range", "An unusual patient or wait"],
   ["sparse_data", "Few comparable patients"],
   ["beyond_follow_up", "Beyond follow-up"],
   ["missing_covariate", "A value is missing"],

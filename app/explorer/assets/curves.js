@@ -48,17 +48,30 @@ function stripes(points, test, { low, high }) {
   });
 }
 
+/** From zero and the estimates out to the bands, unless those of sparse points would flatten the rest. */
+function gainSteps(points, answer) {
+  const edges = ({ lower, upper }) => [lower, upper];
+  const bands = (some) => some.flatMap((point) => edges(point.simultaneous));
+  const supported = bands(points.filter((point) => !isSparse(point)));
+  const core = [0, ...points.map((point) => point.gain.estimate), ...edges(answer.gain), ...supported];
+  const whole = [...core, ...bands(points)];
+  const extent = (values) => Math.max(...values) - Math.min(...values);
+  const shown = extent(whole) > 3 * extent(core) ? core : whole;
+  return { steps: roundSteps(Math.min(...shown), Math.max(...shown), 5), cut: shown === core };
+}
+
 export function waitingFigure(curve, answer) {
   const { points, time_unit: unit, level } = curve;
-  const limits = points.flatMap(({ simultaneous }) => [simultaneous.lower, simultaneous.upper]);
-  const steps = roundSteps(Math.min(0, ...limits), Math.max(0, ...limits), 5);
+  const { steps, cut } = gainSteps(points, answer);
   const across = { low: 0, high: points.at(-1).alive_time, title: `${capitalised(unit)} waited at the offer` };
   const up = { low: steps[0], high: steps.at(-1), title: `Gain, ${unit}` };
   const offeredNow = answer.waiting_time === answer.alive_time;
   const title = "The gain as waiting goes on";
   return {
     title,
-    note: `The gain ${span(curve)}, for a patient who is still alive and waiting at the offer.`,
+    note:
+      `The gain ${span(curve)}, if the patient lives to the offer. Deaths before it are not counted.` +
+      (cut ? " The band is wider than the chart; the table has its limits." : ""),
     draw(width) {
       const plot = new Plot(width, HEIGHT, across, up, title);
       plot.patterns("curve");

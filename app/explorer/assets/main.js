@@ -154,5 +154,7 @@ byId("unlock").addEventListener("submit", async (event) => {
 });
 
 document.addEventListener("visibilitychange", checkModel);
+// Going back to the page, a browser may empty the form and yet restore the answer.
+addEventListener("pageshow", (event) => event.persisted && update());
 setInterval(checkModel, MODEL_CHECK_EVERY);
 update();

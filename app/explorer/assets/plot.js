@@ -55,7 +55,8 @@ export class Plot {
 
   /** `bands` are [x, {lower, upper}] pairs. */
   band(bands, kind) {
-    const edge = (side) => bands.map(([x, band]) => [x, band[side]]);
+    const within = (y) => Math.min(this.up.high, Math.max(this.up.low, y));
+    const edge = (side) => bands.map(([x, band]) => [x, within(band[side])]);
     this.shapes([[...edge("lower"), ...edge("upper").reverse()]], { class: kind });
   }
 
