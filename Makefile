@@ -49,7 +49,8 @@ screenshot: $(UV) ## Retake docs/images/explorer.png; needs Chromium
 
 # Debian's Python may have pip but no venv module, or the reverse.
 $(UV):
-	if "$(PYTHON)" -c 'import ensurepip' 2>/dev/null; then \
+	@echo "Installing uv $(UV_VERSION) into .tools"
+	@if "$(PYTHON)" -c 'import ensurepip' 2>/dev/null; then \
 		"$(PYTHON)" -m venv "$(TOOLS)" && "$(TOOLS)/bin/python" -m pip install --quiet uv==$(UV_VERSION); \
 	else \
 		"$(PYTHON)" -m pip install --quiet --target "$(TOOLS)" uv==$(UV_VERSION); \
