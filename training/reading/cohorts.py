@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
-from model_store.card import DAYS_PER_UNIT, Card, FlowStep, TimeUnit
+from model_store.card import DAYS_PER_UNIT, Card, TimeUnit
 from model_store.errors import InputError
 from training.cohort import Cohort
 from training.reading.covariates import choose_covariates, read_column, read_covariates
@@ -25,6 +25,7 @@ from training.reading.layouts.roles import (
 from training.reading.options import Layout, ReadOptions, validated
 from training.reading.tables import Source, Wanted, open_table
 
+_OLDEST = 120 * DAYS_PER_UNIT["years"]
 _READERS = {"durations": from_durations, "dates": from_dates, "start-stop": from_intervals}
 
 
@@ -138,7 +139,12 @@ def _cohort(
     if not len(patients.rows):
         steps = "; ".join(f"{step.count:,} {step.step}" for step in findings.flow)
         raise InputError(f"No patient is left: {steps}. Check the options that select them.")
-    flow = (*findings.flow, FlowStep(step="patients", count=len(patients.rows)))
+    findings.count("patients", len(patients.rows))
+    if covariates.width:
+        gaps = covariates.select(pl.any_horizontal(pl.all().is_null())).to_series().to_numpy()
+        findings.count("of them with a missing covariate, kept", gaps)
+    if patients.time.max() * DAYS_PER_UNIT[unit] > _OLDEST and (patients.time % 1 == 0).all():
+        findings.warn("long_follow_up", f"Read as {unit}, follow-up lasts over 120 years. Check --time-unit.")
     return Cohort(
         patients.entry,
         patients.time,
@@ -147,6 +153,6 @@ def _cohort(
         covariates,
         unit,
         tuple(findings.warnings),
-        flow,
+        tuple(findings.flow),
         options.record(),
     )

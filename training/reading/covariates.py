@@ -13,7 +13,7 @@ from training.reading.options import ReadOptions
 from training.reading.queries import ANSWER_COLUMNS, QUERY_COLUMNS
 from training.reading.tables.table import loose, tidy_name
 from training.reading.values.categories import read_categories
-from training.reading.values.cells import as_text, present
+from training.reading.values.cells import as_text, present, tally
 from training.reading.values.date_text import TIME_OF_DAY, readings
 from training.reading.values.numbers import looks_numeric, read_numbers, require_numbers
 
@@ -143,15 +143,15 @@ def _is_categorical(findings: Findings, key: str) -> bool:
         and looks_numeric(start).sum() > 0.9 * len(start)
     ):
         return False
-    counts = present(findings, key, "measurement").drop_nulls().alias("cell").value_counts()
+    counts = tally(findings, key, "measurement").drop_nulls("cell").sort("cell")
     numeric = counts.filter(looks_numeric(counts["cell"]))
     words = len(counts) - len(numeric)
     if not len(counts):
-        return present(findings, key, "category").drop_nulls().n_unique() > 1
+        return tally(findings, key, "category")["cell"].drop_nulls().n_unique() > 1
     # A column with a stray word is still one of numbers, and reading it as such reports the word.
     if len(numeric) >= min(words, _FEW_LEVELS) or 2 * numeric["count"].sum() >= counts["count"].sum():
         return False
-    sample = counts["cell"].head(200)
+    sample = counts["cell"].gather_every(len(counts) // 200 + 1)
     if 2 * sum(bool(readings(cell)) for cell in sample.str.replace(TIME_OF_DAY, "")) > len(sample):
         _refuse_dates(findings, key)
     elif len(counts) > _FEW_LEVELS and sample.str.contains(_WITH_UNIT).sum() > 0.9 * len(sample):

@@ -96,7 +96,7 @@ FITTING = _group(
     "Fit",
     horizon=("H", "The default horizon. By default, about as far as both states are followed.", float),
     indices=("auto|1|2|3", "The number of indices; auto by default."),
-    smoother=("NAME", "local-linear, or the paper's local-constant."),
+    smoother=("NAME", "spline, local-linear, or the paper's local-constant."),
     anchor=("A,B", "Terms whose coefficients are fixed; by default the best determined."),
     seed=("N", "Seeds the folds and resamples; 0 by default.", int),
     bootstrap=("N", "Compare the standard errors with those of N bootstrap resamples.", int),

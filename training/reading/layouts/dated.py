@@ -47,6 +47,9 @@ def from_dates(findings: Findings, keys: dict[str, str], options: ReadOptions, u
     rules.forbid_repeats(keys.get("id"))
 
     kept = rules.kept
+    findings.count(
+        "patients whose last date is after their death, followed to the death", kept & (last > death)
+    )
     if (linked := kept & (death > last) & (death <= study_end)).any():
         findings.warn(
             "deaths_after_last_date",

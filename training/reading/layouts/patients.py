@@ -73,7 +73,8 @@ class Rules:
         """Where a row is a patient, an identifier may appear only once."""
         if key is not None:
             ids = read_ids(self._findings, key)
-            if ids.n_unique() < len(ids):
+            hashes = np.sort(ids.hash().to_numpy())  # far quicker than comparing a million texts
+            if (hashes[1:] == hashes[:-1]).any():
                 repeated = (ids.is_duplicated() & ids.is_not_null()).to_numpy()
                 self.forbid(repeated, f"'{key}' repeats, but this layout has one row a patient")
 

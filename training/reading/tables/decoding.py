@@ -15,7 +15,7 @@ _MARKS = (
 )
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gbk", "cp949", "cp950"]
 _ACCENTED_WORD = re.compile(rb"[^\0-\x3f]{0,40}[\x80-\xff][^\0-\x3f]*")
-_NOT_TEXT = "The file is not a table in a known format: CSV, TSV, xlsx, Parquet, SAS or Stata."
+_FORMATS = "The formats that are read: CSV, TSV, xlsx, Parquet, SAS and Stata."
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[bytes, str, bool]:
@@ -29,8 +29,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[bytes, str, bool]:
             encoding, guessed = _guess(data, error.start), True
     if encoding is not None:
         data = _recode(data, encoding)
-    if b"\0" in data:
-        raise InputError(f"{_NOT_TEXT} If it is text, it is damaged or needs --encoding.")
+    if (zero := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, zero) + 1
+        raise InputError(f"Line {line} holds a NUL byte. Remove it if the file is text. {_FORMATS}")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a"), encoding or "utf-8", guessed
@@ -67,7 +68,7 @@ def _guess(data: bytes, first_fault: int) -> str:
     from charset_normalizer import from_bytes
 
     if b"\0" in data:
-        raise InputError(_NOT_TEXT)
+        raise InputError(f"The file is not a table in a known format. {_FORMATS}")
     nearby = _ACCENTED_WORD.finditer(data, max(first_fault - 100_000, 0), first_fault + 500_000)
     words = [found[0] for found in islice(nearby, 5_000)]
     if 2 * sum(word.decode(errors="ignore").encode() == word for word in words) > len(words):

@@ -111,8 +111,8 @@ def _cut(lines: list[str], separator: str, wanted: Wanted) -> _Top:
 
 def _fit(top: _Top, wanted: Wanted) -> tuple[int, int]:
     """How well a separator explains the file: by the names found, then by the rows as wide as the header."""
-    if top.header is None:
-        return 0, 0
+    if top.header is None:  # a table of values alone must not pass for one with a strange header
+        return 0, max(Counter(len(row) for row in top.rows if len(row) > 1).values(), default=0)
     header = top.rows[top.header]
     alike = sum(len(row) - len(header) in (0, 1) for row in top.rows[top.header :])
     if top.separator == " " and 2 * alike <= len(top.rows):

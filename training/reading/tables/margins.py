@@ -28,8 +28,8 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Wanted) -> int | None:
     past_values = False
     for number, cells in enumerate(filled):
         values = sum(bool(_VALUE.match(cell)) for cell in cells)
-        found = wanted.found_in(cells)
-        if cells and 3 * values < len(cells) and (found > 1 or not past_values):
+        found = wanted.found_in(cells) if 3 * values < len(cells) else 0
+        if cells and (3 if found else 20) * values < len(cells) and (found > 1 or not past_values):
             rank = (found, not values, len(cells), -number)
             best = max(best or rank, rank)
         elif cells and len(cells) >= widths[len(widths) // 2] * 0.75:

@@ -63,6 +63,7 @@ class Table:
     labels: dict[str, dict[float, str]] = field(default_factory=dict)  # Stata's value labels
     categorical: set[str] = field(default_factory=set)  # keys that the format itself marks as categories
     day_zero: date | None = None  # what the format counts days from
+    _counts: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     @classmethod
     def of(cls, cells: pl.DataFrame, header: Sequence[str], kind: str, first_line: int = 1) -> "Table":
@@ -91,8 +92,15 @@ class Table:
                 return keys
         return []
 
+    def counts(self, key: str) -> pl.DataFrame:
+        """A column's distinct cells other than null, as `raw`, each with its `count`."""
+        if key not in self._counts:
+            self._counts[key] = self.cells[key].drop_nulls().alias("raw").value_counts()
+        return self._counts[key]
+
     def keep(self, rows: Flags) -> None:
         if not rows.all():
+            self._counts.clear()
             self.cells, self.lines, self.ragged = self.cells.filter(rows), self.lines[rows], self.ragged[rows]
 
     def where(self, rows: Flags) -> str:

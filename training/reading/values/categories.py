@@ -1,4 +1,4 @@
-"""Read categories, whatever their case and outer spaces."""
+"""Read categories, whatever their case and spacing."""
 
 import re
 import unicodedata
@@ -8,21 +8,24 @@ import polars as pl
 
 from model_store.encoding import category_text, fold
 from training.reading.findings import Findings
-from training.reading.values.cells import SPREADSHEET_ERROR, as_text, present
+from training.reading.values.cells import SPREADSHEET_ERROR, tally
 
 _WHOLE = re.compile(r"(-?\d+)(?:[.,]0{1,2})?")
 
 
 def read_categories(findings: Findings, key: str, levels: Sequence[str] = ()) -> pl.Series:
     """Each category in one spelling: the one in `levels`, or else its commonest."""
-    text = as_text(present(findings, key, "category"))
-    counts = sorted(text.drop_nulls().alias("cell").value_counts().rows(), key=lambda row: (-row[1], row[0]))
-    cells = [cell for cell, _ in counts]
-    if errors := [cell for cell in cells if re.match(SPREADSHEET_ERROR, cell)]:
-        rows = text.is_in(errors).fill_null(False).to_numpy()
+    column, distinct = findings.table.cells[key], tally(findings, key, "category")
+    if len(errors := distinct.filter(pl.col("cell").str.contains(SPREADSHEET_ERROR))):
+        rows = column.is_in(errors["raw"].implode()).fill_null(False).to_numpy()
         findings.unreadable(key, rows, "a spreadsheet error. Correct the cell, or empty it.")
+    counts = distinct.drop_nulls("cell").group_by("cell").agg(pl.col("count").sum())
+    cells = counts.sort("count", "cell", descending=[True, False])["cell"].to_list()
     spelling = spellings(findings, key, cells, levels)
-    return text.replace(spelling) if any(cell != level for cell, level in spelling.items()) else text
+    categories = pl.Series([spelling.get(cell) for cell in distinct["cell"]], dtype=pl.String)
+    if not len(distinct) or (column.dtype == pl.String and categories.equals(distinct["raw"])):
+        return column.cast(pl.String)
+    return column.replace_strict(distinct["raw"], categories, default=None, return_dtype=pl.String)
 
 
 def spellings(findings: Findings, key: str, cells: Sequence[str], levels: Sequence[str]) -> dict[str, str]:
@@ -35,7 +38,7 @@ def spellings(findings: Findings, key: str, cells: Sequence[str], levels: Sequen
     whole = all(_WHOLE.fullmatch(cell) for cell in cells)
     chosen, spelling = dict(known), {}
     for cell in cells:
-        name = unicodedata.normalize("NFC", cell)
+        name = " ".join(unicodedata.normalize("NFC", cell).split()) or cell
         if fold(labels.get(cell, "")) in known or (labels.get(cell) and fold(name) not in known):
             name = labels[cell]
         elif (code := _WHOLE.fullmatch(name)) and fold(name) not in known and (whole or levels):

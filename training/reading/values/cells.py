@@ -30,7 +30,16 @@ SPREADSHEET_ERROR = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#{2,}
 
 def present(findings: Findings, key: str, purpose: Purpose) -> pl.Series:
     """A column with null for what is missing, and text without outer spaces."""
-    column = findings.table.cells[key]
+    return _present(findings, key, purpose, findings.table.cells[key])
+
+
+def tally(findings: Findings, key: str, purpose: Purpose) -> pl.DataFrame:
+    """A column's distinct cells: each `raw`, as the text `cell` (null if missing), and its `count`."""
+    counts = findings.table.counts(key)
+    return counts.with_columns(cell=as_text(_present(findings, key, purpose, counts["raw"])))
+
+
+def _present(findings: Findings, key: str, purpose: Purpose, column: pl.Series) -> pl.Series:
     declared = declared_missing(findings, key, purpose)
     codes = [code for code in map(_number, declared) if code is not None]
     if column.dtype == pl.String:

@@ -114,9 +114,9 @@ def _outside_mark(findings: Findings, key: str, text: pl.Series) -> Mark:
         # Decimals keep their zeros always or never, so 1.230 beside many like 456 is in thousands.
         if hundreds >= 10 and cells.str.ends_with("0").any():
             return "comma" if has_point else "point"
-        if len(marks := _file_marks(findings)) == 1:
+        marks, separator = _file_marks(findings), findings.table.separator
+        if marks == {"point"} or (marks == {"comma"} and not (has_point and separator in (",", None))):
             return marks.pop()
-        separator = findings.table.separator
         if has_point and not marks and (separator in (",", None) or (separator != ";" and not hundreds)):
             return "point"
     rows = doubtful.to_numpy()

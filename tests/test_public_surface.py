@@ -1,0 +1,90 @@
+"""What users may rely on for good. A name may be added here, but never changed or removed."""
+
+import inspect
+
+import typer
+
+import transplant_gain as tg
+from training.reading import ReadOptions
+from training.reading.queries import ANSWER_COLUMNS, QUERY_COLUMNS
+from training.settings import FitSettings
+from transplant_gain.cli import app
+
+DIALECT = "--encoding --separator --decimal --sheet --missing"
+READING = f"""
+    --time-unit --layout --covariates --categorical --id --event --event-value --transplanted --drop-invalid
+    --time --wait --entry --start --stop --listing-date --transplant-date --last-date --death-date
+    --date-order --study-end --listed-from --listed-to --living-donors --organ --rename {DIALECT}
+"""
+FITTING = "--horizon --indices --smoother --anchor --seed --bootstrap"
+TRAINING = f"file --store --config --no-activate --json {READING} {FITTING}"
+COMMANDS = {
+    "": "--version",
+    "check": TRAINING,
+    "train": TRAINING,
+    "predict": f"file --out --store --model {DIALECT}",
+    "report": f"file --out --store --model --by --json {READING}",
+    "demo": "--store --port --no-serve",
+    "serve": """
+        --store --host --port --workers --api-keys-file --allow-anonymous --audit-log --cors-origins
+        --tls-cert --tls-key --tls-client-ca --max-body-mb --max-large-requests --log-level
+    """,
+    "openapi": "--store --model --out",
+    "simulate": "name --out --n --seed --censoring",
+    "models": "",
+    "models list": "--store --json",
+    "models show": "version --store --json",
+    "models activate": "version --store",
+    "models verify": "version --store",
+}
+
+
+def surface(command, path=()):
+    found = {
+        " ".join(path): {
+            flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)
+        }
+    }
+    for name, below in getattr(command, "commands", {}).items():
+        found |= surface(below, (*path, name))
+    return found
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
+
+
+def test_commands_and_their_flags():
+    assert surface(typer.main.get_command(app)) == {
+        name: set(flags.split()) for name, flags in COMMANDS.items()
+    }
+
+
+def test_python_names_and_signatures():
+    assert tg.__all__ == ["InputError", "Model", "StoreError", "TransplantGainError", "fit", "load", "save"]
+    assert [name for name in dir(tg.Model) if not name.startswith("_")] == ["card", "predict", "version"]
+    assert signature(tg.fit) == "(cohort, *, config=None, **options)"
+    assert signature(tg.save) == "(model, store='models', *, activate=True)"
+    assert signature(tg.load) == "(store='models', version=None)"
+    assert signature(tg.Model.predict) == "(self, queries, **options)"
+
+
+def test_fits_keywords_are_trains_flags():
+    for options, flags in ((ReadOptions, READING), (FitSettings, FITTING)):
+        assert {f"--{name.replace('_', '-')}" for name in options.model_fields} == set(flags.split())
+
+
+def test_predicts_columns():
+    assert QUERY_COLUMNS == ("alive_time", "waiting_time", "horizon", "level")
+    assert (
+        *("gain", "gain_se", "gain_lower", "gain_upper"),
+        *("with_transplant", "with_transplant_se", "with_transplant_lower", "with_transplant_upper"),
+        *(
+            "without_transplant",
+            "without_transplant_se",
+            "without_transplant_lower",
+            "without_transplant_upper",
+        ),
+        *("warnings", "error", "model"),
+    ) == ANSWER_COLUMNS
