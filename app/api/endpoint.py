@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
+from inspect import iscoroutinefunction
+from typing import TypeVar
 from urllib.parse import parse_qsl
 
 from starlette.types import Receive, Scope, Send
@@ -23,6 +25,8 @@ from model_store.errors import QueryError
 from model_store.model import Model
 from model_store.store import Store
 
+T = TypeVar("T")
+
 
 class Service:
     """What the requests of one worker share."""
@@ -38,7 +42,7 @@ class Service:
         # Large requests can't take every thread, so a curve never waits for a batch to end.
         self._threads = ThreadPoolExecutor(settings.max_large_requests + 2, "answer")
 
-    async def in_thread(self, work: Callable[[], Result]) -> Result:
+    async def in_thread(self, work: Callable[[], T]) -> T:
         with self._queue.place():
             return await asyncio.wrap_future(self._threads.submit(work))
 
@@ -53,6 +57,7 @@ class Endpoint:
 
     def __init__(self, operation: Post | Get, service: Service) -> None:
         self._operation, self._service = operation, service
+        self._on_loop = iscoroutinefunction(operation.answer)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         operation, service = self._operation, self._service
@@ -68,7 +73,7 @@ class Endpoint:
             if isinstance(operation, Get):
                 result = await service.in_thread(partial(operation.answer, model, service.catalog))
             else:
-                limit = service.max_body if operation.size == "bulk" else MAX_QUERY_BYTES
+                limit = service.max_body if operation.large_body else MAX_QUERY_BYTES
                 declared = exchange.headers.get(b"content-length")
                 body = await read_body(receive, declared, limit, service.large, held)
                 result = await self._answer(operation, model, body, exchange)
@@ -77,10 +82,9 @@ class Endpoint:
     async def _answer(self, operation: Post, model: Model, body: bytearray, exchange: Exchange) -> Result:
         service = self._service
         try:
-            if operation.size == "single":
-                result = operation.answer(model, body)
-            else:
-                result = await service.in_thread(partial(operation.answer, model, body))
+            work = partial(operation.answer, model, body)
+            outcome = work() if self._on_loop else await service.in_thread(work)
+            result = outcome if isinstance(outcome, Result) else await outcome
         except QueryError as error:
             raise invalid_query(error.problems) from None
         if service.audit:

@@ -1,12 +1,11 @@
 """The table of /v1 routes, from which both the router and the schema are built."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Literal
 
 from pydantic import BaseModel
 
-from app.api import batch, models, patient, rank
+from app.api import batch, models, patient, rank, single
 from app.api.results import Result
 from app.catalog import Catalog
 from app.schema import replies, requests
@@ -25,9 +24,9 @@ class Operation:
 @dataclass(frozen=True, kw_only=True)
 class Post(Operation):
     request: type[BaseModel]
-    answer: Callable[[Model, bytearray], Result]
-    # A single query takes less time than the hop to a thread would. Bulk routes take large bodies.
-    size: Literal["single", "grid", "bulk"]
+    # As in FastAPI, a coroutine runs on the event loop and a plain function in a thread.
+    answer: Callable[[Model, bytearray], Result | Awaitable[Result]]
+    large_body: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,8 +42,7 @@ OPERATIONS: tuple[Post | Get, ...] = (
         description="Mean residual life with a transplant and without one, and their difference, in {unit}.",
         request=requests.Query,
         reply=replies.GainReply,
-        answer=patient.gain,
-        size="single",
+        answer=single.gain,
     ),
     Post(
         path="/v1/gain/batch",
@@ -54,7 +52,7 @@ OPERATIONS: tuple[Post | Get, ...] = (
         request=requests.BatchRequest,
         reply=replies.BatchReply,
         answer=batch.batch,
-        size="bulk",
+        large_body=True,
     ),
     Post(
         path="/v1/gain/curve",
@@ -64,7 +62,6 @@ OPERATIONS: tuple[Post | Get, ...] = (
         request=requests.CurveRequest,
         reply=replies.CurveReply,
         answer=patient.curve,
-        size="grid",
     ),
     Post(
         path="/v1/gain/surface",
@@ -74,7 +71,6 @@ OPERATIONS: tuple[Post | Get, ...] = (
         request=requests.SurfaceRequest,
         reply=replies.SurfaceReply,
         answer=patient.surface,
-        size="grid",
     ),
     Post(
         path="/v1/survival",
@@ -84,7 +80,6 @@ OPERATIONS: tuple[Post | Get, ...] = (
         request=requests.SurvivalRequest,
         reply=replies.SurvivalReply,
         answer=patient.survival,
-        size="grid",
     ),
     Post(
         path="/v1/rank",
@@ -96,7 +91,7 @@ OPERATIONS: tuple[Post | Get, ...] = (
         request=requests.RankRequest,
         reply=replies.RankReply,
         answer=rank.rank,
-        size="bulk",
+        large_body=True,
     ),
     Get(
         path="/v1/model",

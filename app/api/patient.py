@@ -1,4 +1,4 @@
-"""The routes that answer for one patient: gain, curve, surface and survival."""
+"""The routes that follow one patient over time: curve, surface and survival."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import orjson
 
 from app.api.bodies import decode
 from app.api.checks import Fields, Shape, not_a_list, parse, value_faults
-from app.api.results import Json, Result, band, context, finite, gains, points, warning_counts
+from app.api.results import Json, Result, band, context, finite, points, warning_counts
 from app.guards.limits import MAX_POINTS, MAX_TIMES
 from app.problems import unprocessable
 from app.schema import requests
@@ -19,17 +19,9 @@ from model_store.queries import Queries
 
 DEFAULT_SURFACE_TIMES = 21
 
-_QUERY = Shape(requests.Query)
 _CURVE = Shape(requests.CurveRequest)
 _SURFACE = Shape(requests.SurfaceRequest)
 _SURVIVAL = Shape(requests.SurvivalRequest)
-
-
-def gain(model: Model, body: bytearray) -> Result:
-    queries = Queries.stack([parse(model, decode(body), _QUERY)])
-    answers = model.answer(queries)
-    (reply,) = gains(model, queries, answers)
-    return Result([orjson.dumps(reply)], answers.index, {notice["code"]: 1 for notice in reply["warnings"]})
 
 
 def curve(model: Model, body: bytearray) -> Result:

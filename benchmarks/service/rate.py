@@ -4,6 +4,7 @@
 
 wrk keeps 16 connections busy on loopback, against one worker. The service runs with an API key, its request
 log and its metrics; the peers have none of these. The servers take turns, and medians over rounds are shown.
+Queries that reach the service together share one call to the model; no answer is cached.
 """
 
 import argparse
@@ -16,7 +17,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
 
+from app.api.single import row_exact
 from benchmarks.service.common import cpu_seconds, peak_mib, registry_store, varied_queries
+from model_store.store import Store
 from tests.app.live import environment, serve
 
 KEY = "benchmark"
@@ -74,6 +77,8 @@ def main() -> None:
 
     with ExitStack() as stack:
         store = stack.enter_context(registry_store())
+        if not row_exact(Store(store).load()):
+            print("A query's last digits depend on its company here, so the service answers one at a time.")
         folder = store.parent
         (folder / "load.lua").write_text(WRK_SCRIPT)
         (folder / "bodies").write_text("\n".join(map(json.dumps, varied_queries(20_000))))

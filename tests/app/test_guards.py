@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from app.api import endpoint
 from app.api.operations import OPERATIONS, Post
 from app.guards import limits
 from app.guards.limits import MAX_QUERY_BYTES, MIB, Gate, read_body
@@ -112,6 +113,26 @@ def test_a_stalled_upload_loses_its_place(monkeypatch):
     with pytest.raises(Refusal) as caught, ExitStack() as held:
         asyncio.run(read_body(stalled, b"2000000", 4 * MIB, gate, held))
     assert (caught.value.status, gate.free) == (408, 1)
+
+
+def test_a_caller_who_stops_reading_is_given_up(monkeypatch):
+    monkeypatch.setattr(endpoint, "TRANSFER_SECONDS", 0.01)
+    sent = []
+
+    async def stalled(message):
+        sent.append(message["type"])
+        if "body" in message:
+            await asyncio.Event().wait()
+
+    asyncio.run(asyncio.wait_for(endpoint._send(stalled, [b" " * MIB] * 3), 30))
+    assert sent == ["http.response.start", "http.response.body"]
+
+
+def test_a_full_queue_still_lets_single_gains_and_probes_through(start, query, monkeypatch):
+    monkeypatch.setattr(endpoint, "MAX_QUEUED", 0)
+    client = start()
+    assert problem(client.post("/v1/survival", json=query)) == (503, "busy")
+    assert client.post("/v1/gain", json=query).status_code == client.get("/health/ready").status_code == 200
 
 
 def test_a_number_that_is_not_finite_is_never_sent_as_null(client, query, monkeypatch):

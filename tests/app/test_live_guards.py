@@ -160,6 +160,12 @@ def test_what_never_reaches_the_application_is_a_problem_too(server):
         assert reply(wire)[1]["code"] == "headers_too_large"
 
 
+def test_a_caller_who_asked_to_close_still_sees_an_early_refusal(server):
+    with connection(server, head("/v1/gain", 32 * MIB, "Connection: close") + b" " * 32 * MIB) as wire:
+        assert reply(wire)[0] == 413
+        assert wire.recv(1) == b""
+
+
 def test_an_offer_of_http2_does_not_lose_the_body(server, query):
     body = json.dumps(query).encode()
     offer = ("Connection: Upgrade, HTTP2-Settings", "HTTP2-Settings: AAEAAEAA", "Upgrade: h2c")

@@ -76,10 +76,12 @@ def test_two_workers_counters_add_up(server, http, patient):
     body = {"patient": patient, "alive_times": [1]}
     first, second = workers(server)
     # With one worker paused, the other must take every connection.
-    for idle, calls in ((first, 3), (second, 5)):
+    for idle, calls, total in ((first, 3, 3), (second, 5, 8)):
         with paused(idle):
             for _ in range(calls):
                 http.post("/v1/gain/curve", json=body).raise_for_status()
+            # A request is counted just after its reply is sent.
+            eventually(lambda total=total: metric(http, "requests_total", route="/v1/gain/curve") == total)
     for idle in (first, second):
         with paused(idle):
             assert metric(http, "requests_total", route="/v1/gain/curve") == 8
