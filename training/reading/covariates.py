@@ -42,6 +42,8 @@ def choose_covariates(findings: Findings, options: ReadOptions, roles: Collectio
                 position == 0 or column.dtype.is_integer() or _counts_rows(column)
             ):
                 findings.uses[key] = Use("row names, not used", "identifier", 0)
+                if not _counts_rows(column):
+                    findings.warn("unnamed_column", f"Column {position + 1} has no name, and was not used.")
             else:
                 findings.refuse(
                     f"Column {position + 1} has values but no name. Name it, or give --covariates."

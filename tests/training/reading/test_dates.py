@@ -1,3 +1,6 @@
+from datetime import date
+
+import polars as pl
 import pytest
 
 from tests.training.reading.files import DATES, codes, flow, read, records, refusal
@@ -54,6 +57,13 @@ def test_a_placeholder_is_not_a_date_nor_silently_none(write, cell):
     path = dated(write, f"2020-01-01;{cell};2020-02-01;1")
     assert "Column 'tx', line 2" in refusal(path, **DATES)
     assert records(read(path, **DATES, missing=f"tx={cell}")) == [(31, True, None)]
+
+
+def test_a_placeholder_can_be_named_in_a_column_of_true_dates_too():
+    frame = pl.DataFrame(
+        {"listed": date(2020, 1, 1), "tx": date(1900, 1, 1), "last": date(2020, 1, 3), "event": [1]}
+    )
+    assert records(read(frame, **DATES, missing="1900-01-01")) == [(2, True, None)]
 
 
 def test_dates_that_a_spreadsheet_half_converted_are_refused(write):

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from model_store.card import DAYS_PER_UNIT
 from model_store.errors import InputError
 from tests.training.reading.files import assert_same, read, small_cohort
+from training.reading.tables.records import Body, read_records
 
 SEEDED = settings(max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 STYLES = st.fixed_dictionaries(
@@ -97,6 +98,18 @@ def test_a_cohort_reads_back_unchanged(write, seed, layout, style, unit):
     found = read(write(written(rows, style, rng)), layout=layout, time_unit=unit, covariates="age,bmi,centre")
     in_unit = [pl.Series(name, cohort[name].to_numpy() / DAYS_PER_UNIT[unit]) for name in ("time", "wait")]
     assert_same(found, read(cohort.with_columns(in_unit), time_unit=unit))
+
+
+@SEEDED
+@given(rows=st.lists(st.lists(st.text('a" \n', max_size=4), min_size=1, max_size=4), min_size=1, max_size=6))
+def test_cells_widths_and_lines_are_those_that_were_written(rows):
+    text, lines = io.StringIO(), []
+    for row in rows:
+        lines.append(text.getvalue().count("\n") + 1)
+        csv.writer(text, lineterminator="\n").writerow(row)
+    found = read_records(Body(text.getvalue().encode(), 0, 1, ","), 4, range(4))
+    assert (found.lines.tolist(), found.widths.tolist()) == (lines, [len(row) for row in rows])
+    assert found.cells.fill_null("").rows() == [(*row, *[""] * (4 - len(row))) for row in rows]
 
 
 @settings(SEEDED, max_examples=150)

@@ -134,6 +134,11 @@ def test_a_workbooks_error_cell_is_not_an_empty_one(tmp_path):
     assert "Column 'wait', row 5:" in refusal(workbook(tmp_path / "c.xlsx", data=rows))
 
 
+def test_a_workbooks_true_number_is_never_read_as_thousands(tmp_path):
+    path = workbook(tmp_path / "c.xlsx", data=[HEADER, [1.234, 1, "0,5", 1]])
+    assert records(read(path)) == [(1.234, True, 0.5)]
+
+
 def test_two_fitting_sheets_are_asked_about(tmp_path):
     path = workbook(tmp_path / "c.xlsx", old=[HEADER, [5, 1, 1, 1]], new=[HEADER, [6, 1, 1, 1]])
     assert "old, new. Name one with --sheet" in refusal(path)

@@ -17,7 +17,7 @@ from model_store.arrays import Integers
 from model_store.errors import InputError
 from training.reading.tables.limits import LONGEST_LINE
 
-_BLOCK = 16 << 20  # bytes scanned at a time
+_BLOCK = 2 << 20  # bytes scanned at a time; larger blocks fall out of the processor's cache
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
 
 
@@ -93,26 +93,31 @@ def _blocks(body: Body) -> Iterator[bytes]:
 def _scan(block: bytes, body: Body, width: int, first_line: int) -> tuple[Integers, Integers, int]:
     """Each record's line and number of cells, and the number of lines in the block."""
     text = np.frombuffer(block, np.uint8)
-    newlines = np.flatnonzero(text == _NEWLINE)
-    separators = all_separators = np.flatnonzero(text == ord(body.separator))
+    quoted = body.quoted and b'"' in block
+    special = (text == _NEWLINE) | (text == ord(body.separator))
+    places = np.flatnonzero(special | (text == _QUOTE) if quoted else special)
+    marks = text[places]
+    is_separator = is_boundary = marks == ord(body.separator)
+    ends = newlines = np.flatnonzero(marks == _NEWLINE)  # among the marks
     last_lines = np.arange(len(newlines))
-    if body.quoted and b'"' in block:
-        is_quote = text == _QUOTE
-        quotes = np.flatnonzero(is_quote)
-        neighbours = np.concatenate([text[quotes[::2] - 1], text[quotes[1::2] + 1]])
-        if not np.isin(neighbours, (_QUOTE, _NEWLINE, ord(body.separator))).all():
+    if quoted:
+        is_quote = marks == _QUOTE
+        inside = np.logical_xor.accumulate(is_quote)
+        # An opening quote comes right after another mark, and a closing one right before.
+        apart = np.diff(places, prepend=-1) > 1
+        if (is_quote & inside & apart).any() or ((is_quote & ~inside)[:-1] & apart[1:]).any():
             raise _IrregularQuotes
-        outside = ~np.logical_xor.accumulate(is_quote)
-        separators, last_lines = separators[outside[separators]], last_lines[outside[newlines]]
-    ends = newlines[last_lines]
+        is_boundary, last_lines = is_separator & ~inside, last_lines[~inside[newlines]]
+        ends = newlines[last_lines]
+    starts = np.append(0, ends + 1)[:-1]
     spans = np.diff(last_lines, prepend=-1)
     lines = first_line + last_lines - spans + 1
     if (spans > 1).any() and width > 1:
         # Two stray quotes are valid CSV, and turn all the rows between them into one cell.
-        rows_within = np.diff(np.searchsorted(all_separators, ends), prepend=0) // (width - 1)
+        rows_within = np.add.reduceat(is_separator, starts, dtype=np.intp) // (width - 1)
         if (swallowing := (spans > 1) & (rows_within >= spans)).any():
             raise _open_quote(int(lines[swallowing][0]))
-    return lines, np.diff(np.searchsorted(separators, ends), prepend=0) + 1, len(newlines)
+    return lines, np.add.reduceat(is_boundary, starts, dtype=np.intp) + 1, len(newlines)
 
 
 def _requoted(body: Body) -> bytes:

@@ -129,13 +129,13 @@ def _cells(book: fastexcel.ExcelReader, name: str, errors: Errors) -> pl.DataFra
     sheet = load("string")
     # As text, numbers are cut to nine decimals; as numbers, "007" is 7; only true numbers have a truth value.
     texts, numbers, truths = sheet.to_polars(), load("float").to_polars(), load("boolean").to_polars()
+    has_commas = any(text.str.contains("[0-9],[0-9]|[0-9][.][0-9]{3}[.]").any() for text in texts)
     columns = []
     for info, text, number, truth in zip(sheet.selected_columns, texts, numbers, truths, strict=True):
         is_number = truth.is_not_null() & text.cast(pl.Float64, strict=False).is_not_null()
-        # A fourth decimal keeps 1.234 from being taken for thousands.
-        exact = (
-            number.cast(pl.String).str.strip_suffix(".0").str.replace(r"^(-?[1-9]\d{0,2}\.\d{3})$", "${1}0")
-        )
+        exact = number.cast(pl.String).str.strip_suffix(".0")
+        if has_commas:  # a fourth decimal keeps 1.234 from being taken for thousands
+            exact = exact.str.replace(r"^(-?[1-9]\d{0,2}\.\d{3})$", "${1}0")
         column = exact.zip_with(is_number, text.str.strip_suffix(" 00:00:00"))
         if faults := {
             row: error for row, error in errors.get(info.absolute_index, {}).items() if row < len(text)

@@ -48,6 +48,8 @@ def _present(findings: Findings, key: str, purpose: Purpose, column: pl.Series) 
         if declared:
             missing |= column.str.to_lowercase().is_in([word.lower() for word in declared])
             missing |= column.str.replace(r"[.,]0{1,2}$", "").is_in(declared)
+    elif declared and column.dtype == pl.Date:
+        missing = column.cast(pl.String).is_in(declared)
     elif codes and column.dtype.is_numeric():
         missing = column.cast(pl.Float64).is_in(codes)
     else:

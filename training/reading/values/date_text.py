@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 
 from training.reading.options import DateOrder
 
@@ -20,6 +21,7 @@ _MONTH_SECOND = re.compile(r"(\d{1,4})[-/. ]*([a-z]{3,9})[-/., ]*(\d{1,4})")
 _MONTH_FIRST = re.compile(r"([a-z]{3,9})[-/. ]+(\d{1,2})[-/, ]+(\d{2,4})")
 
 
+@lru_cache(maxsize=1 << 15)  # a file's date columns share most of their days
 def readings(text: str) -> dict[DateOrder, date]:
     """The date that the text stands for under each order that allows it.
 
@@ -45,10 +47,6 @@ def readings(text: str) -> dict[DateOrder, date]:
     return {order: day for order, day in zip(ORDERS, options, strict=True) if day}
 
 
-def has_short_year(text: str) -> bool:
-    return not re.search(r"\d{4}", text)
-
-
 def _in_any_order(day: date | None) -> dict[DateOrder, date]:
     return dict.fromkeys(ORDERS, day) if day else {}
 
@@ -57,7 +55,8 @@ def _date(year: str, month: str, day: str) -> date | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     century = 0 if len(year) == 4 else 1900 if int(year) >= _CENTURY_TURNS else 2000
+    number = int(month) if month.isdecimal() else _MONTH_NUMBERS.get(month, 0)
     try:
-        return date(century + int(year), _MONTH_NUMBERS.get(month) or int(month), int(day))
+        return date(century + int(year), number, int(day))
     except ValueError:
         return None

@@ -17,7 +17,6 @@ from training.reading.values.date_text import (
     LAST_YEAR,
     ORDERS,
     TIME_OF_DAY,
-    has_short_year,
     readings,
 )
 from training.reading.values.numbers import looks_numeric, read_numbers
@@ -79,9 +78,7 @@ class _Column:
             self.numbers = read_numbers(findings, key, "role").values
         written = distinct.filter(~is_number)
         found = [readings(cell) for cell in written]
-        self.short_years = any(
-            days and has_short_year(cell) for cell, days in zip(written, found, strict=True)
-        )
+        self.short_years = any(readings(cell) for cell in written.filter(~written.str.contains("[0-9]{4}")))
         codes = (
             text.cast(pl.Enum(written), strict=False).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
         )

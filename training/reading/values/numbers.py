@@ -40,11 +40,11 @@ class Numbers(NamedTuple):
 
 def read_numbers(findings: Findings, key: str, purpose: Purpose) -> Numbers:
     column = findings.table.cells[key]
-    if column.dtype == pl.String and not declared_missing(findings, key, purpose):
-        # The usual column needs no trimming and has no markers, which a first cast shows.
-        values = column.cast(pl.Float64, strict=False)
-        plain = values.null_count() == column.null_count() and values.is_finite().all()
-        if plain and findings.dialect.decimal != "comma" and _settled(column):
+    as_usual = findings.dialect.decimal != "comma" and not declared_missing(findings, key, purpose)
+    # The usual column needs no trimming and has no markers, which a cast shows.
+    if column.dtype == pl.String and as_usual and _plain(column.head(_SAMPLE)) is not None:
+        values = _plain(column)
+        if values is not None and _settled(column):
             return _checked(column, values)
     column = present(findings, key, purpose)
     if column.dtype != pl.String:
@@ -85,6 +85,11 @@ def _checked(column: pl.Series, parsed: pl.Series) -> Numbers:
     values = parsed.to_numpy()
     good = np.abs(values) < _LARGEST
     return Numbers(np.where(good, values, np.nan), ~good & column.is_not_null().to_numpy())
+
+
+def _plain(text: pl.Series) -> pl.Series | None:
+    values = text.cast(pl.Float64, strict=False)
+    return values if values.null_count() == text.null_count() and values.is_finite().all() else None
 
 
 def _settled(column: pl.Series) -> bool:
