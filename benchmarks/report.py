@@ -38,7 +38,9 @@ def verdicts(replications: int) -> None:
             population = Population.of(model, registry(patients, seed, mortality))
             predictions = held_out.as_stored(model, population)
             checks = calibration.checks(population, predictions, 5)
-            found[verdict.overall(calibration.calibrate(c, predictions, "years").status for c in checks)] += 1
+            found[
+                verdict.overall(calibration.calibrate(c, predictions, 5, "years").status for c in checks)
+            ] += 1
         print(
             f"| × {mortality} | {patients:,} | {found['good']} | {found['inconclusive']} | {found['poor']} |"
         )

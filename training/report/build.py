@@ -142,7 +142,9 @@ def _validate(
     progress("Checking calibration")
     checks = calibration.checks(population, predictions, card.horizon)
     found = _Validation(calibration.calibrate_strata(checks, strata, count), int(folds.max()) + 1)
-    found.calibration = [calibration.calibrate(check, predictions, card.time_unit) for check in checks]
+    found.calibration = [
+        calibration.calibrate(check, predictions, card.horizon, card.time_unit) for check in checks
+    ]
     if off := sum(stratum.miscalibrated for stratum in found.strata):
         message = f"Calibration is poor in {off} of {count} subgroups; their table marks which."
         found.warnings.append(Notice(code="subgroup_miscalibrated", message=message))

@@ -23,10 +23,10 @@ def table(n, seed=0, wrong=lambda rate: rate, dependence=1.0, late=0.0):
     return LifeTable.of(spells.take(spells.stop > spells.start), model, 0.0, 5.0), model
 
 
-def judge(n, seed=0, **design):
+def judge(n, seed=0, horizon=5.0, **design):
     life_table, model = table(n, seed, **design)
     predictions = Predictions(model, model, np.zeros(n), model.folds)
-    return calibrate(Check("without_transplant", (life_table,), 0.0, 5.0), predictions, "years")
+    return calibrate(Check("without_transplant", (life_table,), 0.0, 5.0), predictions, horizon, "years")
 
 
 def as_one(life_table):
@@ -81,6 +81,12 @@ def test_an_error_that_is_clear_but_small_is_still_good():
     found = judge(200_000, wrong=lambda rate: 1.05 * rate)
     assert found.p_value < 1e-4
     assert found.status == "good"
+
+
+def test_agreement_over_a_small_part_of_the_horizon_is_not_good():
+    found = judge(30_000, horizon=10.0)
+    assert found.status == "inconclusive"
+    assert found.finding.startswith("Only 5 of the 10 years")
 
 
 def test_lucky_agreement_in_a_small_cohort_is_not_good():

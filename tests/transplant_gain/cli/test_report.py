@@ -1,37 +1,32 @@
 import json
-import sys
 from pathlib import Path
 
 import polars as pl
 import pytest
 
+from tests.transplant_gain.cli import running
 from training.simulation import simulate
-from transplant_gain.cli import main
 
 
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    """Runs commands in a folder that holds a cohort with unusual columns, and a model of it."""
+def run(line):
+    return running.run(*line.split())
 
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["transplant-gain", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
 
+@pytest.fixture(autouse=True)
+def folder(monkeypatch, tmp_path):
+    """A working folder that holds a cohort with unusual columns, and a model of it."""
     monkeypatch.chdir(tmp_path)
     cohort = simulate("registry", 400).rename({"time": "followed"})
     cohort.with_columns(id=pl.format("patient-{}", "id"), age=pl.col("age") + 0.123456).write_csv(
         "cohort.csv"
     )
     assert (
-        command("train cohort.csv --time followed --covariates age,diabetes --time-unit years --indices 1")[0]
+        run("train cohort.csv --time followed --covariates age,diabetes --time-unit years --indices 1")[0]
         == 0
     )
-    return command
 
 
-def test_the_training_file_is_known_whatever_its_order_and_format(run):
+def test_the_training_file_is_known_whatever_its_order_and_format():
     pl.read_csv("cohort.csv").reverse().write_parquet("again.parquet")
     status, out, err = run("report again.parquet")
     assert status == 0
@@ -40,7 +35,7 @@ def test_the_training_file_is_known_whatever_its_order_and_format(run):
     assert Path("report.html").read_text("utf-8").startswith("<!doctype html>")
 
 
-def test_subgroups_by_a_column_that_is_no_covariate_as_json(run):
+def test_subgroups_by_a_column_that_is_no_covariate_as_json():
     status, out, _ = run("report cohort.csv --by Sex --out r.html --json")
     figures = json.loads(out)
     assert (status, figures["method"]) == (0, "cross-fitted")
@@ -49,7 +44,7 @@ def test_subgroups_by_a_column_that_is_no_covariate_as_json(run):
     assert figures["model"] in Path("r.html").read_text("utf-8")
 
 
-def test_no_patient_is_named_even_when_grouped_by_id(run):
+def test_no_patient_is_named_even_when_grouped_by_id():
     _, out, _ = run("report cohort.csv --by id --json")
     page = Path("report.html").read_text("utf-8")
     assert json.loads(out)["suppressed_strata"] == 400
@@ -57,7 +52,7 @@ def test_no_patient_is_named_even_when_grouped_by_id(run):
     assert ".123456" not in page
 
 
-def test_a_new_cohort_may_have_other_columns_and_another_unit(run):
+def test_a_new_cohort_may_have_other_columns_and_another_unit():
     cohort = simulate("registry", 300, seed=9)
     cohort.rename({"time": "followed"}).write_csv("years.csv")
     cohort.with_columns(pl.col("time", "wait") * 365.25).write_csv("days.csv")
@@ -77,7 +72,7 @@ def test_a_new_cohort_may_have_other_columns_and_another_unit(run):
         ("--model unknown", "version"),
     ],
 )
-def test_bad_usage_names_the_cause_and_writes_nothing(run, options, cause):
+def test_bad_usage_names_the_cause_and_writes_nothing(options, cause):
     before = Path("cohort.csv").read_bytes()
     status, out, err = run(f"report cohort.csv {options}")
     assert (status, out) == (2, "")

@@ -69,7 +69,8 @@ def _gain_check(population: Population, predictions: Predictions, horizon: float
     return Check("gain", (with_transplant, without), time, length)
 
 
-def calibrate(check: Check, predictions: Predictions, unit: str) -> Calibration:
+def calibrate(check: Check, predictions: Predictions, horizon: float, unit: str) -> Calibration:
+    """`horizon` is the model's, which the check's may fall short of."""
     if not check.tables:
         finding = "Too few patients are followed to check it."
         return Calibration(quantity=check.quantity, status="inconclusive", finding=finding)
@@ -80,13 +81,18 @@ def calibrate(check: Check, predictions: Predictions, unit: str) -> Calibration:
     spread = verdict.GroupErrors.of(errors, found.variance, weights, check.horizon)
     ratio = None if others else verdict.death_ratio(found.deaths.sum(), found.expected.sum())
     wrong_count = not others and verdict.deaths_are_off(found.deaths.sum(), found.expected.sum())
-    good = verdict.confirmed(spread, ratio, check.horizon)
+    good = (
+        verdict.confirmed(spread, ratio, check.horizon) and check.horizon >= verdict.LEAST_CHECKED * horizon
+    )
     status: Status = "poor" if spread.matters or wrong_count else "good" if good else "inconclusive"
+    finding = _finding(status, spread, errors, ratio, unit)
+    if check.horizon < horizon:
+        finding = f"Only {text(check.horizon)} of the {text(horizon)} {unit} could be checked. {finding}"
     limits = (-check.horizon if others else 0.0, check.horizon)
     return Calibration(
         quantity=check.quantity,
         status=status,
-        finding=_finding(status, spread, errors, ratio, unit),
+        finding=finding,
         alive_time=check.origin,
         horizon=check.horizon,
         groups=tuple(

@@ -16,6 +16,7 @@ from training.report.records import Interval, Status
 
 TOLERANCE = 0.03  # of the horizon: an error in residual life that matters
 DEATH_RATIO_RANGE = (0.8, 1.25)  # observed / expected
+LEAST_CHECKED = 0.75  # of the model's horizon: a shorter check can't call it good
 SIGNIFICANCE = 0.005  # for each test, as a report makes several
 
 
