@@ -27,10 +27,11 @@ def check_under_cap(path):
 @pytest.mark.parametrize(
     ("piece", "copies", "cause"),
     [
-        ((b"5,1,," + b"x" * 54 + b"\n") * 100_000, 250, "20,000,000 rows"),
+        (b"5,1,,x\n" * 500_000, 1000, "20,000,000 rows"),
+        ((b"5,1,," + b"x" * 999 + b"\n") * 5000, 1000, "100 times its own size"),
         (b"x" * 6_000_000, 1000, "longer than 1 MiB"),
     ],
-    ids=["rows", "one endless line"],
+    ids=["rows", "size", "one endless line"],
 )
 def test_a_small_file_that_unpacks_past_the_memory_cap_is_refused(write, piece, copies, cause):
     assert len(piece) * copies > CAP

@@ -41,8 +41,12 @@ def test_json_is_one_object_whose_counts_add_up_to_the_files(cohort):
     assert summary["coefficients"][0] == anchor
 
 
-def test_the_summary_shows_both_criteria_and_the_bootstrap(cohort):
-    done = run("train", cohort, "--time-unit", "days", "--covariates", "age,bmi", "--bootstrap", 10)
+def test_the_summary_compares_the_bootstrap(cohort):
+    assert "bootstrap's" in run("train", cohort, *QUICK, "--covariates", "age,bmi", "--bootstrap", 20).out
+
+
+def test_the_summary_shows_coefficients_both_criteria_and_counts(cohort):
+    done = run("train", cohort, "--time-unit", "days", "--covariates", "age,bmi")
     assert done.status == 0, done.err
     for part in (
         "bmi (missing)",
@@ -50,7 +54,6 @@ def test_the_summary_shows_both_criteria_and_the_bootstrap(cohort):
         "VIC",
         "log-likelihood",
         "chosen",
-        "bootstrap's",
         "300 patients",
     ):
         assert part in done.out

@@ -78,6 +78,7 @@ def _start(stream: IO[bytes]) -> bytes:
 
 
 def _read(stream: IO[bytes], path: Path, dialect: Dialect, wanted: Wanted, star: bool) -> Table:
+    file = stream
     packed = _start(stream).startswith(_GZIP)
     if packed:
         stream = cast("IO[bytes]", gzip.GzipFile(fileobj=stream))
@@ -87,7 +88,7 @@ def _read(stream: IO[bytes], path: Path, dialect: Dialect, wanted: Wanted, star:
             raise InputError(f"{path} is {what}.")
     kind = next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, start)), None)
     if packed or kind is None:
-        measure(stream, text=kind is None)
+        measure(stream, file, text=kind is None)
     if kind is not None:
         table = _read_binary(io.BytesIO(stream.read()) if packed else stream, kind, dialect, wanted)
     elif star and not _has_header(data := stream.read(), wanted):

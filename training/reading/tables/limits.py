@@ -8,10 +8,16 @@ MOST_ROWS = 20_000_000
 MOST_COLUMNS = 5_000
 MOST_CELLS = 500_000_000
 MOST_BYTES = 4 << 30  # after unpacking
+MOST_EXPANSION, EXPANSION_FROM = 100, 512 << 20  # real cohorts pack to a tenth or so
 LONGEST_LINE = 1 << 20  # bytes
 
 
-def require_size(size: int) -> None:
+def require_size(size: int, packed_size: int | None = None) -> None:
+    if packed_size is not None and size > max(EXPANSION_FROM, MOST_EXPANSION * packed_size):
+        raise InputError(
+            f"The file unpacks to more than {EXPANSION_FROM >> 20} MiB and {MOST_EXPANSION} times its own "
+            "size, which is the limit. If it really is a cohort, give it unpacked, as CSV."
+        )
     if size > MOST_BYTES:
         raise InputError(
             f"The file holds more than {MOST_BYTES >> 30} GiB once unpacked, which is the limit. "
@@ -31,13 +37,16 @@ def require_shape(rows: int, columns: int) -> None:
             )
 
 
-def measure(stream: IO[bytes], *, text: bool) -> None:
-    """Run through a stream in constant memory, stop at the first limit that it passes, and rewind it."""
+def measure(stream: IO[bytes], file: IO[bytes], *, text: bool) -> None:
+    """Run through a stream in constant memory, stop at the first limit that it passes, and rewind it.
+
+    `file` is what the stream is unpacked from, or the stream itself.
+    """
     size = feeds = returns = 0
     ended = True
     while chunk := stream.read(LONGEST_LINE):
         size += len(chunk)
-        require_size(size)
+        require_size(size, file.tell())
         if text:
             lines_before = feeds + returns
             feeds += chunk.count(b"\n")

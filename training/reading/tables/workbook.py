@@ -31,7 +31,8 @@ def read_workbook(stream: IO[bytes], sheet: str | None, wanted: Wanted) -> Table
     with zipfile.ZipFile(stream) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError("The file is an archive, but no xlsx workbook. Unpack it, or save it as xlsx.")
-        require_size(sum(member.file_size for member in archive.infolist()))
+        members = archive.infolist()
+        require_size(sum(m.file_size for m in members), sum(m.compress_size for m in members))
         errors = {name: _survey(archive, part, name) for name, part in _sheet_parts(archive, sheet).items()}
     stream.seek(0)
     book = fastexcel.read_excel(stream.read())
