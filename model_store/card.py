@@ -29,9 +29,13 @@ class Covariate(Record):
     nullable: bool = Field(description="Whether it had missing values in training, so that null is accepted.")
     minimum: float | None = None
     maximum: float | None = None
-    median: float | None = Field(None, description="Stands in for a missing number, beside an indicator.")
-    levels: tuple[str, ...] = Field((), description="Known categories, commonest (the reference) first.")
-    pooled: tuple[str, ...] = Field((), description="Rare categories, which share one term.")
+    median: float | None = Field(
+        default=None, description="Stands in for a missing number, beside an indicator."
+    )
+    levels: tuple[str, ...] = Field(
+        default=(), description="Known categories, commonest (the reference) first."
+    )
+    pooled: tuple[str, ...] = Field(default=(), description="Rare categories, which share one term.")
 
 
 class Coefficient(Record):
@@ -55,12 +59,17 @@ class IndexCandidate(Record):
     chosen: bool
 
 
-class Bandwidth(Record):
+class Smoothing(Record):
     """How much one state's hazard is smoothed along one axis."""
 
     state: State
     axis: str
-    bandwidth: float = Field(description="In standard deviations of the axis.")
+    bandwidth: float | None = Field(
+        default=None, description="A kernel's, in standard deviations of the axis."
+    )
+    degrees_of_freedom: float | None = Field(
+        default=None, description="A spline's effective number, for this axis."
+    )
 
 
 class FollowUp(Record):
@@ -122,7 +131,7 @@ class Card(Record):
     coefficients: tuple[Coefficient, ...]
     index_candidates: tuple[IndexCandidate, ...]
     index_distributions: tuple[IndexDistribution, ...]
-    bandwidths: tuple[Bandwidth, ...]
+    smoothing: tuple[Smoothing, ...]
     bootstrap: tuple[BootstrapCheck, ...] = ()
     warnings: tuple[Notice, ...]
     example: Example

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model_store.arrays import Floats
+from model_store.arrays import Floats, Integers
 from model_store.card import Card
 from model_store.encoding import Encoding, as_number
 from model_store.errors import Problem, QueryError
@@ -27,6 +27,9 @@ class Queries(NamedTuple):
     level: Floats
     bits: Floats
     terms: Floats
+
+    def take(self, rows: slice | Integers) -> "Queries":
+        return Queries(*(column[rows] for column in self))
 
     @classmethod
     def stack(cls, queries: Sequence[Query]) -> "Queries":

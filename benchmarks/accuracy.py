@@ -1,0 +1,93 @@
+"""The gain's error and its bands' coverage, on cohorts with a known truth.
+
+python -m benchmarks.accuracy [COHORT ...] [--reps 100] [--censored] [--lifetime] [--smoother NAME]
+"""
+
+import argparse
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.designs import COHORTS, PAPER_CENSORING, Questions, draw, latest_wait, true_indices
+from benchmarks.tables import header, replicate, row
+from model_store.arrays import Floats
+from model_store.model import Model
+from training.estimation.smoothing import tail
+from training.fit import fit
+from training.settings import FitSettings
+
+CURVES, CURVE_POINTS = 10, 25
+
+
+class Run(NamedTuple):
+    gain: Floats  # (queries, 4)
+    truth: Floats
+    curves_held: float
+    by_likelihood: int
+    by_vic: int
+
+
+def curves_held(model: Model, name: str, seed: int) -> float:
+    """The share of patients whose whole curve of gain against waiting lies in the simultaneous band."""
+    design = COHORTS[name]
+    patients = design.covariates(np.random.default_rng([seed, 8]), CURVES)
+    times = latest_wait(name) * np.linspace(0.03, 1, CURVE_POINTS)
+    held = []
+    for patient in range(CURVES):
+        asked = Questions.about(name, patients[[patient] * CURVE_POINTS], times, times, design.horizon)
+        queries = asked.queries(model)
+        lower, upper = model.simultaneous(queries, model.answer(queries)).T
+        held.append(np.all((lower <= asked.truth[:, 0]) & (asked.truth[:, 0] <= upper)))
+    return float(np.mean(held))
+
+
+def run(seed: int, name: str, censoring: float, options: argparse.Namespace) -> Run:
+    settings = FitSettings(
+        smoother=options.smoother, indices=true_indices(name) if options.true_d else "auto"
+    )
+    with mock.patch.object(tail, "CLEAR_SLOPE", np.inf if options.flat_tail else tail.CLEAR_SLOPE):
+        model = fit(draw(name, seed, censoring), settings)
+    asked = Questions.random(name, seed, options.lifetime)
+    by_vic = min(model.card.index_candidates, key=lambda candidate: candidate.vic, default=model.card).indices
+    gain = model.answer(asked.queries(model)).bands[:, 0]
+    return Run(gain, asked.truth[:, 0], curves_held(model, name, seed), model.card.indices, by_vic)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cohorts", nargs="*", help=", ".join(COHORTS))
+    parser.add_argument("--reps", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--smoother", default=FitSettings().smoother)
+    parser.add_argument("--censored", action="store_true", help="at the paper's censoring rates")
+    parser.add_argument("--lifetime", action="store_true")
+    parser.add_argument("--flat-tail", action="store_true", help="in place of the Gompertz one")
+    parser.add_argument("--true-d", action="store_true", help="in place of --indices auto")
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.reps)
+
+    header(
+        "cohort", "bias", "RMSE", "coverage", "band width", "whole curves held", "right d", "right d by VIC"
+    )
+    for name in options.cohorts or (PAPER_CENSORING if options.censored else COHORTS):
+        for censoring in PAPER_CENSORING[name] if options.censored else (0.0,):
+            runs = replicate(run, seeds, name, censoring, options)
+            estimate, _, lower, upper = np.concatenate([r.gain for r in runs]).T
+            truth = np.concatenate([r.truth for r in runs])
+            right = np.mean(
+                np.array([(r.by_likelihood, r.by_vic) for r in runs]) == true_indices(name), axis=0
+            )
+            row(
+                f"{name}, {censoring:.0%} censored" if censoring else name,
+                f"{np.mean(estimate - truth):+.2g}",
+                np.sqrt(np.mean((estimate - truth) ** 2)),
+                np.mean((lower <= truth) & (truth <= upper)),
+                np.mean(upper - lower),
+                f"{np.mean([r.curves_held for r in runs]):.2f}",
+                *("" if options.true_d else f"{share:.2f}" for share in right),
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""From spells to an index and grids."""

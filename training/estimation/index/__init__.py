@@ -1,0 +1,1 @@
+"""β: its start, its efficient score, its dimension and its report."""

@@ -1,0 +1,1 @@
+"""Both states' hazards on grids, given the index."""

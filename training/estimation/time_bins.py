@@ -1,0 +1,83 @@
+"""Cut a state's clock into bins, and total deaths and time at risk in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from model_store.arrays import Floats, Integers
+from training.spells import Spells
+
+LAST_AT_RISK = 5  # follow-up counts as ended once fewer spells than this remain
+_SLACK = 1 + 1e-9  # keeps tied times in one bin when a change of unit moves their last digits
+
+
+@dataclass(frozen=True)
+class TimeBins:
+    """Bins (edges[k], edges[k + 1]], from 0 to the end of well-supported follow-up."""
+
+    edges: Floats
+    position: Floats  # of each bin's middle, from 0 to 1, on the scale in which the bins are even
+    log_time: Floats  # of each bin's middle
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def middles(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def locate(self, times: Floats) -> Integers:
+        """Each time's bin; `len(self)` for a time past the last."""
+        return np.searchsorted(self.edges[1:], times)
+
+    def totals(
+        self, spells: Spells, cell: Integers, cells: int, weight: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """Weighted deaths and time at risk, each (bins, cells), of spells that belong to cells."""
+        shape = (len(self) + 1, cells)
+        weights = np.broadcast_to(weight, len(spells))
+
+        def total(bins: Integers, values: Floats) -> Floats:
+            return (
+                np.bincount(bins * cells + cell, values, shape[0] * cells)
+                .astype(float, copy=False)
+                .reshape(shape)
+            )
+
+        def time_until(times: Floats, bins: Integers) -> Floats:
+            outlasting = total(bins, weights)[::-1].cumsum(axis=0)[::-1][1:]
+            partial = total(bins, weights * (times - self.edges[bins]))[:-1]
+            return np.asarray(outlasting * np.diff(self.edges)[:, None] + partial)
+
+        last = self.locate(spells.stop)
+        exposure = time_until(spells.stop, last)
+        if spells.start.any():
+            exposure = np.maximum(exposure - time_until(spells.start, self.locate(spells.start)), 0)
+        return total(last, weights * spells.death)[:-1], exposure
+
+
+def cut(spells: Spells, count: int) -> TimeBins:
+    """At most `count` bins, even on a blend of the deaths' rank, time and log time.
+
+    Quantiles of the deaths alone would leave one long last bin, in which a mean residual life is
+    most sensitive to the hazard. Edges sit on observed times, so that times recorded in whole days
+    leave no bin in which nobody could have died.
+    """
+    deaths = np.sort(spells.stop[spells.death])
+    stops = np.sort(spells.stop)
+    end = max(stops[-min(LAST_AT_RISK, len(stops))], deaths[int(0.8 * len(deaths))])
+    early = max(deaths[len(deaths) // 50], 1e-7 * end)
+
+    def position(times: Floats) -> Floats:
+        rank = np.searchsorted(deaths, times * _SLACK, side="right") / np.sum(deaths <= end * _SLACK)
+        blend: Floats = (
+            0.5 * rank + 0.25 * times / end + 0.25 * np.log1p(times / early) / np.log1p(end / early)
+        )
+        return blend
+
+    candidates = stops[stops <= end]
+    targets = np.linspace(0, 1, count + 1)[1:] - 1e-7
+    chosen = candidates[np.minimum(np.searchsorted(position(candidates), targets), len(candidates) - 1)]
+    chosen = chosen[np.append(chosen[1:] > chosen[:-1] * _SLACK, True)]
+    edges, along = np.append(0, chosen * _SLACK), np.append(0, position(chosen))
+    return TimeBins(edges, (along[1:] + along[:-1]) / 2, np.log((edges[1:] + edges[:-1]) / 2 + early))

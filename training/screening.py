@@ -1,0 +1,130 @@
+"""All that comes before a fit: spells, encoding, and the refusals and warnings that they give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from model_store.arrays import Floats
+from model_store.card import Covariate, Notice
+from model_store.encoding import Encoding, fold
+from model_store.errors import InputError
+from training.cohort import Cohort
+from training.covariates import describe, design_matrix
+from training.estimation.whitening import Whitening, whiten
+from training.settings import FitSettings
+from training.spells import Spells, require_both_states, split
+
+FEWEST_DEATHS_PER_TERM, AMPLE_DEATHS_PER_TERM = 3, 10
+AMPLE_DEATHS = 50  # in each state
+
+
+@dataclass(frozen=True)
+class Screened:
+    states: tuple[Spells, Spells]  # waiting, transplanted
+    covariates: tuple[Covariate, ...]
+    names: list[str]  # of the terms
+    terms: Floats  # (patients, terms)
+    whitening: Whitening
+    anchors: list[int]  # those that the user named
+    warnings: tuple[Notice, ...]
+
+
+def prepare(
+    cohort: Cohort, settings: FitSettings, covariates: tuple[Covariate, ...] | None = None
+) -> Screened:
+    states = split(cohort)
+    require_both_states(*states)
+    refit = covariates is not None  # on part of a cohort, which may have fewer terms that vary
+    covariates = describe(cohort.covariates) if covariates is None else covariates
+    encoding = Encoding(covariates)
+    terms = design_matrix(encoding, cohort)
+    whitening = whiten(terms)
+    names, kept = encoding.terms, len(whitening.kept)
+    if settings.indices != "auto" and settings.indices > max(kept, 1) and not refit:
+        raise InputError(
+            f"{settings.indices} indices need as many terms that vary, and the covariates give {kept}. "
+            "Ask for fewer with --indices."
+        )
+    constant = [names[term] for term in whitening.constant] + [
+        p.covariate.name for p in encoding.parts if not p.names
+    ]
+    warnings = [
+        *_listing("constant_term", "Dropped, as it is the same for everyone", constant),
+        *_listing(
+            "collinear_term",
+            "Dropped, as earlier terms determine it",
+            [names[t] for t in whitening.collinear],
+        ),
+        *_pooled(covariates),
+        *_separated(cohort, terms, whitening.kept, names),
+        *_same_wait(states[1]),
+        *_few_deaths(states, kept * (1 if settings.indices == "auto" else settings.indices)),
+    ]
+    anchors = _anchors(settings, {fold(names[term]): term for term in whitening.kept}, names)
+    return Screened(states, covariates, names, terms, whitening, anchors, tuple(warnings))
+
+
+def _listing(code: str, reason: str, names: list[str]) -> list[Notice]:
+    return [Notice(code=code, message=f"{reason}: {', '.join(names)}.")] if names else []
+
+
+def _pooled(covariates: tuple[Covariate, ...]) -> list[Notice]:
+    counts = [f"{len(c.pooled)} of {c.name}" for c in covariates if c.pooled]
+    return _listing(
+        "pooled_levels", "Rare categories share one term, and are still accepted in queries", counts
+    )
+
+
+def _separated(cohort: Cohort, terms: Floats, kept: list[int], names: list[str]) -> list[Notice]:
+    """Terms for which every death has the cohort's lowest value, or every death its highest."""
+    dead = terms[cohort.event]
+    at_one_end = (dead.max(axis=0) == terms.min(axis=0)) | (dead.min(axis=0) == terms.max(axis=0))
+    reason = "Nobody died on one side of these terms, so the size of their effect is unknown"
+    return _listing("separation", reason, [names[term] for term in kept if at_one_end[term]])
+
+
+def _same_wait(transplanted: Spells) -> list[Notice]:
+    waits = transplanted.wait
+    if waits is None or np.ptp(waits) > 1e-9 * waits.max():
+        return []
+    message = "Every recipient waited equally long, so the model can't tell how the wait changes life after transplant."
+    return [Notice(code="constant_wait", message=message)]
+
+
+def _few_deaths(states: tuple[Spells, Spells], coefficients: int) -> list[Notice]:
+    waiting, transplanted = (spells.deaths for spells in states)
+    deaths, found = waiting + transplanted, []
+    if deaths < FEWEST_DEATHS_PER_TERM * coefficients:
+        raise InputError(
+            f"{deaths} deaths are too few for {coefficients} coefficients: each needs at least "
+            f"{FEWEST_DEATHS_PER_TERM}. Name fewer covariates with --covariates, or use a larger cohort."
+        )
+    if deaths < AMPLE_DEATHS_PER_TERM * coefficients:
+        message = (
+            f"{deaths} deaths for {coefficients} coefficients is under {AMPLE_DEATHS_PER_TERM} for each. The index "
+            "fits some noise, so patients will seem to differ more than they do. Use fewer covariates."
+        )
+        found.append(Notice(code="many_terms", message=message))
+    if min(waiting, transplanted) < AMPLE_DEATHS:
+        message = (
+            f"There are only {waiting} deaths while waiting and {transplanted} after transplant. "
+            "Bands are wide, and their coverage is approximate."
+        )
+        found.append(Notice(code="few_deaths", message=message))
+    return found
+
+
+def _anchors(settings: FitSettings, usable: dict[str, int], names: list[str]) -> list[int]:
+    if unknown := [name for name in settings.anchor if fold(name) not in usable]:
+        choices = ", ".join(names[term] for term in usable.values()) or "none"
+        raise InputError(
+            f"--anchor names '{unknown[0]}', which is not a term of the model. The terms: {choices}."
+        )
+    anchors = [usable[fold(name)] for name in settings.anchor]
+    if len(set(anchors)) < len(anchors):
+        raise InputError("--anchor names a term twice; each index needs a term of its own.")
+    if len(anchors) > (most := 3 if settings.indices == "auto" else settings.indices):
+        raise InputError(
+            f"--anchor names {len(anchors)} terms, but takes one for each index: at most {most}."
+        )
+    return anchors
