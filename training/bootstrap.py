@@ -1,6 +1,12 @@
-"""Check a model's analytic standard errors against a nonparametric bootstrap."""
+"""Check a model's analytic standard errors against a nonparametric bootstrap.
 
-from collections.abc import Callable
+Each resample refits β and both grids, but keeps the original's number of indices and its smoothing.
+Choosing those afresh would mistake a resample's repeated patients for fine structure, and overstate
+the spread by half or more.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -11,56 +17,75 @@ from model_store.errors import InputError
 from model_store.model import Model
 from model_store.queries import Queries
 from training.cohort import Cohort
-from training.covariates import design_matrix
+from training.estimation.arrays import build_arrays
+from training.estimation.index.estimate import IndexEstimate
+from training.estimation.index.search import blocks_for
+from training.estimation.scoring import Solution, maximise
+from training.estimation.smoothing.state_grid import StateGrid
+from training.screening import Screened
+from training.settings import FitSettings
+from training.spells import split
 
 PATIENTS_ASKED = 200
 QUANTITIES = ("gain", "with_transplant", "without_transplant")
 
 
-def compare(
-    model: Model,
-    cohort: Cohort,
-    order: Integers,
-    refit: Callable[[Cohort], Model],
-    replications: int,
-    seed: int,
-) -> tuple[BootstrapCheck, ...]:
-    """Refit on resamples of patients, and ask each refit about the same recipients at their own waits.
+@dataclass(frozen=True)
+class Original:
+    """The fit to the whole cohort."""
 
-    `order` lists the patients in a random order that owes nothing to the file's. A resample that
-    can't be fitted is left out, and the number that remain is recorded.
+    model: Model
+    cohort: Cohort
+    screened: Screened
+    solution: Solution
+    grids: Sequence[StateGrid]
+    anchors: Sequence[int]
+    settings: FitSettings
+
+
+def compare(original: Original, order: Integers) -> tuple[BootstrapCheck, ...]:
+    """Ask every refit about the same recipients, each at their own wait.
+
+    `order` lists the patients in a random order that owes nothing to the file's. A resample with
+    no deaths in a state is left out, and the number that remain is recorded.
     """
-    asked = cohort.take(order[cohort.transplanted[order]][:PATIENTS_ASKED])
-    queries = Queries.of(design_matrix(model.encoding, asked), asked.wait, asked.wait, model.card.horizon)
-    free = [c for c in model.card.coefficients if c.p_value is not None]
-
-    def one(stream: np.random.SeedSequence) -> Floats | None:
-        try:
-            other = refit(cohort.take(np.random.default_rng(stream).choice(order, len(order))))
-        except InputError:
-            return None
-        estimates = {(c.term, c.index): c.estimate for c in other.card.coefficients}
-        coefficients = [estimates.get((c.term, c.index), np.nan) for c in free]
-        return np.append(other.answer(queries).bands[:, :, 0].T, coefficients)
-
-    results = Parallel(n_jobs=-1)(delayed(one)(s) for s in np.random.SeedSequence(seed).spawn(replications))
+    model, cohort, settings = original.model, original.cohort, original.settings
+    asked = order[cohort.transplanted[order]][:PATIENTS_ASKED]
+    queries = Queries.of(
+        original.screened.terms[asked], cohort.wait[asked], cohort.wait[asked], model.card.horizon
+    )
+    streams = np.random.SeedSequence(settings.seed).spawn(settings.bootstrap)
+    results = Parallel(n_jobs=-1)(delayed(_resample)(original, order, queries, stream) for stream in streams)
     draws = np.array([result for result in results if result is not None])
     if len(draws) < 2:
         raise InputError("Too few resamples could be fitted for --bootstrap; leave it out, or raise it.")
-    analytic = np.append(model.answer(queries).bands[:, :, 1].T, [c.standard_error for c in free])
-    spread = np.ma.masked_invalid(draws).std(axis=0, ddof=1).filled(0.0)
-    groups = np.append(np.repeat(QUANTITIES, len(asked)), ["coefficients"] * len(free))
-    checks = []
+
+    coefficient_errors = [coefficient.standard_error for coefficient in model.card.coefficients]
+    analytic = np.append(model.answer(queries).bands[:, :, 1].T, coefficient_errors)
+    groups = np.append(np.repeat(QUANTITIES, len(asked)), ["coefficients"] * len(coefficient_errors))
+    spread, checks = draws.std(axis=0, ddof=1), []
     for quantity in (*QUANTITIES, "coefficients"):
-        if (own := (groups == quantity) & (spread > 0)).any():
+        if (own := (groups == quantity) & (spread > 0) & (analytic > 0)).any():
             lower, median, upper = np.quantile(analytic[own] / spread[own], [0.25, 0.5, 0.75])
-            checks.append(
-                BootstrapCheck(
-                    quantity=quantity,
-                    replications=len(draws),
-                    median_ratio=median,
-                    lower_quartile=lower,
-                    upper_quartile=upper,
-                )
-            )
+            ratios = {"median_ratio": median, "lower_quartile": lower, "upper_quartile": upper}
+            checks.append(BootstrapCheck(quantity=quantity, replications=len(draws), **ratios))
     return tuple(checks)
+
+
+def _resample(
+    original: Original, order: Integers, queries: Queries, stream: np.random.SeedSequence
+) -> Floats | None:
+    """The three estimates for each query, then the coefficients in the card's order."""
+    rows = np.random.default_rng(stream).choice(order, len(order))
+    states, terms = split(original.cohort.take(rows)), original.screened.terms[rows]
+    if not all(spells.deaths for spells in states):
+        return None
+    whitening, start = original.screened.whitening, original.solution
+    blocks = blocks_for(start, states, whitening.apply(terms))
+    held = [state.held_for(own) for state, own in zip(start.states, blocks, strict=True)]
+    estimate = IndexEstimate.of(maximise(held, start.beta, free=start.moves > 0), whitening)
+    signs = np.sign(np.diag(np.linalg.lstsq(original.model.arrays["projection"], estimate.projection)[0]))
+    estimate = replace(estimate, projection=estimate.projection * signs)
+    arrays, _ = build_arrays(states, terms, estimate, original.settings.smoother, rows, original.grids)
+    answers = Model(original.model.card, arrays).answer(queries)
+    return np.append(answers.bands[:, :, 0].T, estimate.anchored(original.anchors)[0][whitening.kept].T)

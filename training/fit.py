@@ -1,7 +1,7 @@
 """Fit a model to a cohort: spells, then the index, then the grids."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -44,18 +44,22 @@ def _fit(cohort: Cohort, settings: FitSettings, progress: Progress, screened: Sc
     (waiting, transplanted), whitening = screened.states, screened.whitening
     x = whitening.apply(screened.terms)
     shuffled = _shuffle(cohort, x, settings.seed)
-    solution, candidates = _fit_index(screened, x, shuffled, settings, progress)
+    solution = without_index(screened.states, x)
+    without = solution.at.log_likelihood
+    solution, candidates = _add_indices(solution, screened, x, shuffled, settings, progress)
     estimate, indices = IndexEstimate.of(solution, whitening), solution.beta.shape[1]
     anchors = (
         estimate.best_anchors(whitening.kept, whitening.spread, screened.anchors[:indices]) if indices else []
     )
     coefficients = estimate.coefficients(screened.names, whitening.kept, anchors)
     index = screened.terms @ estimate.projection - whitening.mean @ estimate.projection
-    warnings = cautions(estimate, index, solution.converged, anchors, len(screened.anchors))
+    gained = solution.at.log_likelihood - without
+    warnings = cautions(estimate, index, solution, gained, anchors, len(screened.anchors))
+    held = replace(solution, states=tuple(state.held_for(()) for state in solution.states))
     del x, solution  # the largest things in memory
 
     progress("Smoothing both states' hazards")
-    arrays, smoothing = build_arrays(screened.states, screened.terms, estimate, settings.smoother, shuffled)
+    arrays, grids = build_arrays(screened.states, screened.terms, estimate, settings.smoother, shuffled)
     horizon = settings.horizon or description.default_horizon(screened.states)
     follow_up = description.follow_up(cohort, arrays["follow_up"])
     card = Card(
@@ -72,7 +76,7 @@ def _fit(cohort: Cohort, settings: FitSettings, progress: Progress, screened: Sc
         coefficients=coefficients,
         index_candidates=candidates,
         index_distributions=description.index_distributions(index),
-        smoothing=smoothing,
+        smoothing=tuple(axis for grid in reversed(grids) for axis in grid.smoothing),
         warnings=(*cohort.warnings, *screened.warnings, *warnings),
         example=description.example(screened.covariates, cohort.covariates, waiting, follow_up, horizon),
         flow=cohort.flow,
@@ -85,16 +89,19 @@ def _fit(cohort: Cohort, settings: FitSettings, progress: Progress, screened: Sc
         return model
 
     progress(f"Refitting on {settings.bootstrap} bootstrap resamples")
-    same = {"indices": max(indices, 1), "anchor": tuple(screened.names[a] for a in anchors), "bootstrap": 0}
-    refit = partial(fit, settings=settings.model_copy(update=same), covariates=screened.covariates)
-    checks = bootstrap.compare(model, cohort, np.argsort(shuffled), refit, settings.bootstrap, settings.seed)
+    original = bootstrap.Original(model, cohort, screened, held, grids, anchors, settings)
+    checks = bootstrap.compare(original, np.argsort(shuffled))
     return Model(card.model_copy(update={"bootstrap": checks}), arrays)
 
 
-def _fit_index(
-    screened: Screened, x: Floats, shuffled: Integers, settings: FitSettings, progress: Progress
+def _add_indices(
+    solution: Solution,
+    screened: Screened,
+    x: Floats,
+    shuffled: Integers,
+    settings: FitSettings,
+    progress: Progress,
 ) -> tuple[Solution, tuple[IndexCandidate, ...]]:
-    solution = without_index(screened.states, x)
     wanted = min(1 if settings.indices == "auto" else settings.indices, x.shape[1])
     for number in range(wanted):
         progress(f"Fitting index {number + 1}")

@@ -87,7 +87,7 @@ def _same_wait(transplanted: Spells) -> list[Notice]:
     waits = transplanted.wait
     if waits is None or np.ptp(waits) > 1e-9 * waits.max():
         return []
-    message = "Every recipient waited equally long, so the model can't tell how the wait changes life after transplant."
+    message = "Every recipient waited equally long, so the effect of the wait after transplant is unknown."
     return [Notice(code="constant_wait", message=message)]
 
 
@@ -101,8 +101,9 @@ def _few_deaths(states: tuple[Spells, Spells], coefficients: int) -> list[Notice
         )
     if deaths < AMPLE_DEATHS_PER_TERM * coefficients:
         message = (
-            f"{deaths} deaths for {coefficients} coefficients is under {AMPLE_DEATHS_PER_TERM} for each. The index "
-            "fits some noise, so patients will seem to differ more than they do. Use fewer covariates."
+            f"{deaths} deaths for {coefficients} coefficients is under {AMPLE_DEATHS_PER_TERM} for each. "
+            "The index fits some noise, so patients will seem to differ more than they do. "
+            "Use fewer covariates."
         )
         found.append(Notice(code="many_terms", message=message))
     if min(waiting, transplanted) < AMPLE_DEATHS:

@@ -63,7 +63,8 @@ class FittedGrids:
         self._limits = (typical - _LARGEST_LOG, typical + _LARGEST_LOG)
 
     def index(self, terms: Floats) -> Floats:
-        return np.vecmat(np.ascontiguousarray(terms), self._projection) - self._offset
+        index: Floats = np.vecmat(np.ascontiguousarray(terms), self._projection) - self._offset
+        return index
 
     def locate(self, terms: Floats, alive_time: Floats, waiting_time: Floats) -> Located:
         points = np.concatenate((self.index(terms), waiting_time[:, None]), axis=1)

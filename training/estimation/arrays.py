@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
 from model_store.arrays import Floats, Integers
-from model_store.card import Smoothing
 from training.estimation.index.estimate import IndexEstimate
 from training.estimation.smoothing import kernel, spline
 from training.estimation.smoothing.cells import spanning_axes
-from training.estimation.smoothing.state_grid import stack_padded
+from training.estimation.smoothing.state_grid import StateGrid, stack_padded
 from training.estimation.smoothing.support import comparable_terms, supported_times
 from training.estimation.time_bins import cut
 from training.settings import Smoother
@@ -20,23 +20,33 @@ RANGE_MARGIN = 0.1  # standard deviations by which a query may pass the cohort's
 
 
 def build_arrays(
-    states: Sequence[Spells], terms: Floats, estimate: IndexEstimate, smoother: Smoother, shuffled: Integers
-) -> tuple[dict[str, Floats], tuple[Smoothing, ...]]:
-    """The arrays, and how much each axis was smoothed. `states` are (waiting, transplanted)."""
+    states: Sequence[Spells],
+    terms: Floats,
+    estimate: IndexEstimate,
+    smoother: Smoother,
+    shuffled: Integers,
+    like: Sequence[StateGrid] = (),
+) -> tuple[dict[str, Floats], list[StateGrid]]:
+    """The arrays, and the grids in their order. `states` are (waiting, transplanted).
+
+    With the grids of an earlier call as `like`, their time bins and smoothing are kept.
+    """
     waiting, transplanted = states
     stacked, waits = (transplanted, waiting), transplanted.wait
     assert waits is not None
     offset = terms.mean(axis=0) @ estimate.projection
     index = terms @ estimate.projection - offset
     method = spline if smoother == "spline" else kernel
-    bins = [cut(spells, method.TIME_BINS) for spells in stacked]
+    bins = [grid.bins for grid in like] or [cut(spells, method.TIME_BINS) for spells in stacked]
     axes = spanning_axes(index, waits, method.AXIS_SCALE)
     smooth = (
         spline.smooth
         if method is spline
         else partial(kernel.smooth, linear=smoother == "local-linear", shuffled=shuffled)
     )
-    grids = [smooth(spells, index, own, axes) for spells, own in zip(stacked, bins, strict=True)]
+    grids = [
+        smooth(spells, index, own, axes, other) for spells, own, other in zip_longest(stacked, bins, like)
+    ]
     arrays: dict[str, Floats] = method.combine(grids)
 
     margin = RANGE_MARGIN * np.append(np.ones(index.shape[1]), waits.std() + 1e-9 * waits.max())
@@ -48,12 +58,10 @@ def build_arrays(
         "centre": np.array([comparable_terms(spells, index, terms, axes) for spells in stacked]),
         "axes": np.array(axes),
         "edges": stack_padded([grid.edges for grid in grids]),
-        "follow_up": np.array([grid.follow_up for grid in grids]),
+        "follow_up": np.array([grid.bins.edges[-1] for grid in grids]),
         "supported": np.stack(
             [supported_times(s, index, b, axes) for s, b in zip(stacked, bins, strict=True)], axis=1
         ),
         "training_range": np.array([low - margin, high + margin]),
     }
-    return {name: np.ascontiguousarray(a) for name, a in arrays.items()}, grids[1].smoothing + grids[
-        0
-    ].smoothing
+    return {name: np.ascontiguousarray(array) for name, array in arrays.items()}, grids

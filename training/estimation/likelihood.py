@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from model_store.arrays import Floats
-from training.estimation.surface import Clock, Surface, WaitBasis
+from training.estimation.surface import Clock, Surface
+from training.estimation.wait_basis import WaitBasis
 from training.spells import Spells
 
 ROWS_PER_BLOCK = 2048  # small enough for a block's temporaries to stay in the processor's cache

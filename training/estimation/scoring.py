@@ -24,6 +24,11 @@ class StateFit:
     blocks: Sequence[Block]
     coefficients: Floats
     variances: Floats  # of each coefficient's prior
+    hold_variances: bool = False
+
+    def held_for(self, blocks: Sequence[Block]) -> "StateFit":
+        """A start on other data that keeps this fit's smoothing."""
+        return replace(self, blocks=blocks, hold_variances=True)
 
     @classmethod
     def start(cls, surface: Surface, blocks: Sequence[Block], like: "StateFit | None" = None) -> "StateFit":
@@ -162,7 +167,7 @@ def _with_new_variances(current: Solution) -> Solution:
             state.variances,
         )
         target = current.at.score[place] + information @ state.coefficients
-        for _ in range(2):
+        for _ in range(0 if state.hold_variances else 2):
             root = _inverse_root(information + np.diag(1 / variances))
             squares = np.bincount(group, (root.T @ (root @ target)) ** 2)[group]
             freedom = np.bincount(group, 1 - (root**2).sum(axis=0) / variances)[group]

@@ -32,7 +32,7 @@ class Resolution(NamedTuple):
     """How many functions, the line included, each axis brings to an interaction."""
 
     time: int
-    index: int
+    indices: int
     wait: int
 
 
@@ -66,7 +66,8 @@ class Surface:
         self.clock, self.index_bases, self.wait_basis = clock, index_bases, wait_basis
         bins, functions = len(clock.bins), len(clock.functions)
         self.baseline = np.vstack([clock.functions, clock.shapes, np.eye(bins)])  # (coefficients, bins)
-        groups: list[tuple[object, float]] = [("level", LEVEL_SD), ("line", SHAPE_SD)][:functions]
+        groups: list[tuple[object, float]] = [("level", LEVEL_SD)]
+        groups += [("line", SHAPE_SD)] * (functions > 1)
         groups += [("curves", CURVE_SD)] * (functions - 2) + [("time", SHAPE_SD), ("log time", SHAPE_SD)]
         groups += [("bins", BIN_SD)] * bins
 
@@ -95,11 +96,11 @@ class Surface:
         found: list[dict[int, int]] = [{a: order} for a in range(1, d + 2) for order in range(1, sizes[a])]
         for first, second in combinations(range(d + 2), 2):
             if first == 0:
-                limits = (resolution.time, resolution.index) if second in (1, d + 1) else (2, 2)
+                limits = (resolution.time, resolution.indices) if second in (1, d + 1) else (2, 2)
             elif second == d + 1:
-                limits = (resolution.index, resolution.wait) if first == 1 else (2, 2)
+                limits = (resolution.indices, resolution.wait) if first == 1 else (2, 2)
             else:
-                limits = (resolution.index + 1, resolution.index + 1)
+                limits = (resolution.indices + 1, resolution.indices + 1)
             ranges = (range(1, min(n + 1, sizes[a])) for n, a in zip(limits, (first, second), strict=True))
             found += [{first: i, second: j} for i, j in product(*ranges) if i * j <= 2 * max(limits)]
         varying = [axis for axis, size in enumerate(sizes) if size > 1]
@@ -122,7 +123,8 @@ class Surface:
 
     def combine(self, coefficients: Floats, features: Floats) -> Floats:
         """The features' sum in each bin, shape (bins, n); the baseline is not in it."""
-        return self.profiles.T @ ((self._members * coefficients[len(self.baseline) :]) @ features)
+        total: Floats = self.profiles.T @ ((self._members * coefficients[len(self.baseline) :]) @ features)
+        return total
 
 
 def _group(orders: tuple[int, ...]) -> tuple[object, float]:

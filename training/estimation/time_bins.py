@@ -60,8 +60,8 @@ def cut(spells: Spells, count: int) -> TimeBins:
     """At most `count` bins, even on a blend of the deaths' rank, time and log time.
 
     Quantiles of the deaths alone would leave one long last bin, in which a mean residual life is
-    most sensitive to the hazard. Edges sit on observed times, so that times recorded in whole days
-    leave no bin in which nobody could have died.
+    most sensitive to the hazard. Edges lie halfway between observed times. So times recorded in whole
+    days leave no bin in which nobody could have died, and a death is spread to both sides of its time.
     """
     deaths = np.sort(spells.stop[spells.death])
     stops = np.sort(spells.stop)
@@ -79,5 +79,6 @@ def cut(spells: Spells, count: int) -> TimeBins:
     targets = np.linspace(0, 1, count + 1)[1:] - 1e-7
     chosen = candidates[np.minimum(np.searchsorted(position(candidates), targets), len(candidates) - 1)]
     chosen = chosen[np.append(chosen[1:] > chosen[:-1] * _SLACK, True)]
-    edges, along = np.append(0, chosen * _SLACK), np.append(0, position(chosen))
+    following = stops[np.minimum(np.searchsorted(stops, chosen * _SLACK), len(stops) - 1)]
+    edges, along = np.append(0, (chosen + following) / 2 * _SLACK), np.append(0, position(chosen))
     return TimeBins(edges, (along[1:] + along[:-1]) / 2, np.log((edges[1:] + edges[:-1]) / 2 + early))

@@ -19,7 +19,9 @@ class WaitBasis:
     def bent(cls, sample: Floats, bend: float, knots: int, decay: float = 0.75) -> "WaitBasis":
         """On a scale that is linear up to about `bend` median waits, and logarithmic beyond."""
         median, fine = typical_wait(sample), 0.01 * typical_wait(sample)
-        waits = fine * np.sinh(np.linspace(*np.arcsinh(np.array([sample.min(), sample.max()]) / fine), 400))
+        waits = fine * np.sinh(
+            np.linspace(np.arcsinh(sample.min() / fine), np.arcsinh(sample.max() / fine), 400)
+        )
         return cls(sample, waits, np.arcsinh(waits / (bend * median)), knots, decay)
 
     def values(self, waits: Floats) -> Floats:

@@ -7,16 +7,27 @@ import numpy as np
 from model_store.arrays import Floats
 from model_store.card import Notice
 from training.estimation.index.estimate import IndexEstimate
+from training.estimation.scoring import Solution
 
 WIDEST_SOUND_TURN = 0.4  # radians
+# What a search for an index can add to the log-likelihood when the covariates are pure noise.
+CHANCE_GAIN, CHANCE_GAIN_PER_TERM = 10.0, 3.5
 FEWEST_VALUES = 20  # distinct values of the first index
 WEAKEST_ANCHOR = 3.0  # standard errors
 
 
 def cautions(
-    estimate: IndexEstimate, index: Floats, converged: bool, anchors: Sequence[int], named: int
+    estimate: IndexEstimate,
+    index: Floats,
+    solution: Solution,
+    gained: float,
+    anchors: Sequence[int],
+    named: int,
 ) -> list[Notice]:
-    """`index` is (patients, d), and `named` the number of anchors that the user gave."""
+    """`index` is (patients, d), and `gained` the log-likelihood that it added.
+
+    `named` is the number of anchors that the user gave.
+    """
     found = {}
     if estimate.root.shape[1]:  # otherwise the index is the terms themselves, and nothing was estimated
         values = len(np.unique(index[:, 0].round(8)))
@@ -25,7 +36,8 @@ def cautions(
                 f"The index takes only {values} values, too few to identify the coefficients. "
                 "Rely on the answers, not on the coefficient table."
             )
-        if estimate.widest_turn > WIDEST_SOUND_TURN:
+        by_chance = CHANCE_GAIN + CHANCE_GAIN_PER_TERM * len(solution.beta)
+        if estimate.widest_turn > WIDEST_SOUND_TURN or gained < by_chance:
             found["weak_index"] = (
                 "The covariates say little about mortality, so the coefficients are poorly determined "
                 "and differences between patients may be noise."
@@ -35,7 +47,7 @@ def cautions(
                 "An anchor's own effect is uncertain, which makes the coefficients and their intervals "
                 "unstable. Answers are not affected. Another --anchor may do better."
             )
-        if not converged:
+        if not solution.converged:
             found["not_converged"] = (
                 "The coefficients did not settle, as others fit about as well. The hazards and bands "
                 "were fitted at the last ones."

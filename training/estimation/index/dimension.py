@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from model_store.arrays import Floats, Integers
 from model_store.card import IndexCandidate
-from training.estimation.index.search import add_index, held_out_blocks, with_room_for, without_index
+from training.estimation.index.search import add_index, blocks_for, with_room_for, without_index
 from training.estimation.likelihood import Fitted, derivatives
 from training.estimation.scoring import Solution, maximise
 from training.spells import Spells
@@ -29,7 +29,7 @@ class _Fold:
         self.solution = fit = add_index(self.solution, tolerance=1.0, steps=8)
         scores = np.zeros(len(x))
         for state, spells, blocks in zip(
-            fit.states, self.held_out, held_out_blocks(fit, self.held_out, x), strict=True
+            fit.states, self.held_out, blocks_for(fit, self.held_out, x), strict=True
         ):
             rows = [Fitted(state.surface, state.coefficients, fit.beta, b).log_likelihood() for b in blocks]
             if rows:
@@ -84,7 +84,7 @@ def vic(solution: Solution, patients: int) -> float:
     VIC = mean over c of ‖U(G)‖² / n + terms × indices × log n.
     """
     terms, d = solution.beta.shape
-    penalty = terms * d * float(np.log(patients))
+    penalty = float(terms * d * np.log(patients))
     if terms <= d + 1:
         return penalty  # G has no free entries
     order = qr(solution.beta.T, pivoting=True)[2]

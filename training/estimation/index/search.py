@@ -14,12 +14,13 @@ from model_store.arrays import Floats
 from training.estimation.basis import Basis
 from training.estimation.likelihood import Block, Fitted, spell_blocks
 from training.estimation.scoring import Solution, StateFit, maximise
-from training.estimation.surface import Clock, Resolution, Surface, WaitBasis
+from training.estimation.surface import Clock, Resolution, Surface
 from training.estimation.time_bins import cut
+from training.estimation.wait_basis import WaitBasis
 from training.spells import Spells
 
 TIME_BINS = 12
-RESOLUTION = Resolution(time=2, index=2, wait=4)
+RESOLUTION = Resolution(time=2, indices=2, wait=4)
 
 
 def _index_basis(knots: int) -> Basis:
@@ -38,7 +39,7 @@ def without_index(states: Sequence[Spells], x: Floats) -> Solution:
         wait_basis = None if spells.wait is None else WaitBasis.bent(spells.wait, bend=1.0, knots=8)
         surface = Surface(clock, [], wait_basis, RESOLUTION)
         fits.append(StateFit.start(surface, spell_blocks(spells, x, clock, wait_basis)))
-    return maximise(fits, np.zeros((x.shape[1], 0)), free=False, tolerance=10)
+    return maximise(fits, np.zeros((x.shape[1], 0)), free=False, tolerance=1)
 
 
 def with_room_for(solution: Solution, indices: int) -> list[StateFit]:
@@ -60,7 +61,7 @@ def add_index(solution: Solution, tolerance: float = 0.01, steps: int = 40) -> S
     return maximise(best.states, best.beta, free=True, tolerance=tolerance, steps=steps)
 
 
-def held_out_blocks(solution: Solution, states: Sequence[Spells], x: Floats) -> list[list[Block]]:
+def blocks_for(solution: Solution, states: Sequence[Spells], x: Floats) -> list[list[Block]]:
     """Other patients' spells, laid out for this solution's surfaces."""
     surfaces = (state.surface for state in solution.states)
     return [

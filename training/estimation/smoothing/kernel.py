@@ -23,7 +23,13 @@ UNDERSMOOTH = 0.6  # of the cross-validated bandwidth, so that bias is small bes
 
 
 def smooth(
-    spells: Spells, index: Floats, bins: TimeBins, axes: Axes, linear: bool, shuffled: Integers
+    spells: Spells,
+    index: Floats,
+    bins: TimeBins,
+    axes: Axes,
+    like: StateGrid | None,
+    linear: bool,
+    shuffled: Integers,
 ) -> StateGrid:
     """Fit one state at the given index (patients, d). `shuffled` orders patients for the folds."""
     points, d = spell_points(spells, index), index.shape[1]
@@ -36,16 +42,12 @@ def smooth(
         return (own_axes.points(nodes(np.full(count, side))) - centre) / spread if count else np.zeros((1, 0))
 
     side, bandwidths = NODES_PER_AXIS[count], np.zeros(0)
-    if count:
-        coarse, few, fold_of = (
-            cut(spells, VALIDATION_BINS),
-            VALIDATION_NODES_PER_AXIS[count],
-            shuffled[spells.patient] % FOLDS,
-        )
-        folds = [
-            Totals(standard, *coarse.totals(spells, cells.member, len(cells), (fold_of == f) * 1.0))
-            for f in range(FOLDS)
-        ]
+    if like:
+        bandwidths = np.array([axis.bandwidth for axis in like.smoothing])
+    elif count:
+        coarse, few = cut(spells, VALIDATION_BINS), VALIDATION_NODES_PER_AXIS[count]
+        members = (shuffled[spells.patient] % FOLDS == np.arange(FOLDS)[:, None]).astype(float)
+        folds = [Totals(standard, *coarse.totals(spells, cells.member, len(cells), own)) for own in members]
         places = corners(own_axes.unit(cells.points), np.full(count, few))
         # A kernel narrower than the nodes' spacing, at the cohort's centre, would miss spells between them.
         spacing = own_axes.span * np.hypot(own_axes.scale, centre) / (side - 1) / spread
@@ -66,7 +68,7 @@ def smooth(
     smoothing = tuple(
         Smoothing(state=spells.state, axis=a, bandwidth=h) for a, h in zip(names, bandwidths, strict=True)
     )
-    return StateGrid(tail.edges, float(bins.edges[-1]), arrays, smoothing)
+    return StateGrid(tail.edges, bins, arrays, smoothing)
 
 
 def combine(grids: Sequence[StateGrid]) -> dict[str, Floats]:

@@ -25,9 +25,9 @@ BIAS_ALLOWANCE = 1.5  # times the estimated shrinkage, added to the standard err
 LEVERAGE_ALLOWANCE = 3.0  # relative growth of the standard error for each effective parameter per death
 
 
-def smooth(spells: Spells, index: Floats, bins: TimeBins, axes: Axes) -> StateGrid:
+def smooth(spells: Spells, index: Floats, bins: TimeBins, axes: Axes, like: StateGrid | None) -> StateGrid:
     """Fit one state at the given index (patients, d), and tabulate it with its tail."""
-    solution = fit_surface(spells, index, bins, axes)
+    solution = fit_surface(spells, index, bins, axes, like.spline if like else None)
     (state,) = solution.states
     surface, coefficients, (block,) = state.surface, state.coefficients, state.blocks
     fitted = Fitted(surface, coefficients, solution.beta, block)
@@ -55,7 +55,7 @@ def smooth(spells: Spells, index: Floats, bins: TimeBins, axes: Axes) -> StateGr
         "baseline_root": to_baseline.T @ root,
         "coefficient_root": root[own:],
     }
-    return StateGrid(tail.edges, float(bins.edges[-1]), arrays, _freedom(solution, spells.state))
+    return StateGrid(tail.edges, bins, arrays, _freedom(solution, spells.state), state.held_for(()))
 
 
 def combine(grids: Sequence[StateGrid]) -> dict[str, Floats]:

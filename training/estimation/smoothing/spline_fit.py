@@ -25,30 +25,35 @@ class Texture(NamedTuple):
     wait_decay: float
 
 
-SMOOTH = Texture(Resolution(time=3, index=3, wait=4), wait_knots=16, index_decay=0.7, wait_decay=0.75)
-SHARP = Texture(Resolution(time=3, index=4, wait=12), wait_knots=24, index_decay=0.3, wait_decay=0.25)
+SMOOTH = Texture(Resolution(time=3, indices=3, wait=4), wait_knots=16, index_decay=0.7, wait_decay=0.75)
+SHARP = Texture(Resolution(time=3, indices=4, wait=12), wait_knots=24, index_decay=0.3, wait_decay=0.25)
 INDEX_KNOTS = (12, 8, 8)
 BENDS = (3.0, 0.5, 0.12)  # in median waits: from a near-linear scale to a near-logarithmic one
 STRETCHES = 3
 CLEAR_EVIDENCE = 2.0  # log marginal likelihood by which a less plain scale has to win
 
 
-def fit_surface(spells: Spells, index: Floats, bins: TimeBins, axes: Axes) -> Solution:
+def fit_surface(spells: Spells, index: Floats, bins: TimeBins, axes: Axes, like: StateFit | None) -> Solution:
+    """With `like`, that fit's functions and prior variances are kept."""
     points, d = spell_points(spells, index), index.shape[1]
     cells, clock = gather(points, axes), Clock.of(spells, bins)
     deaths, exposure = bins.totals(spells, cells.member, len(cells))
     sizes = np.bincount(cells.member).astype(float)
     knots = [spread_knots(points[:, j], INDEX_KNOTS[j]) for j in range(d)]
 
+    def blocks(surface: Surface) -> list[Block]:
+        waits = surface.wait_basis.values(cells.points[:, d]) if surface.wait_basis else None
+        return [Block(cells.points[:, :d].T.copy(), waits, deaths, exposure * surface.clock.rate)]
+
     def fit(wait_basis: WaitBasis | None, texture: Texture) -> Solution:
         bases = [
             Basis(knots[j], cells.points[:, j], sizes, texture.index_decay, square=True) for j in range(d)
         ]
-        waits = wait_basis.values(cells.points[:, d]) if wait_basis else None
-        block = Block(cells.points[:, :d].T.copy(), waits, deaths, exposure * clock.rate)
         surface = Surface(clock, bases, wait_basis, texture.resolution)
-        return maximise([StateFit.start(surface, [block])], np.eye(d), free=False)
+        return maximise([StateFit.start(surface, blocks(surface))], np.eye(d), free=False)
 
+    if like:
+        return maximise([like.held_for(blocks(like.surface))], np.eye(d), free=False)
     if spells.wait is None:
         return fit(None, SMOOTH)
     best = fit(WaitBasis.bent(spells.wait, BENDS[0], SMOOTH.wait_knots, SMOOTH.wait_decay), SMOOTH)

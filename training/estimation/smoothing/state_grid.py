@@ -7,14 +7,17 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.card import Smoothing, State
+from training.estimation.scoring import StateFit
+from training.estimation.time_bins import TimeBins
 
 
 @dataclass(frozen=True)
 class StateGrid:
     edges: Floats  # of the time bins, the tail's included
-    follow_up: float
+    bins: TimeBins  # within follow-up
     arrays: dict[str, Floats]  # this state's part of the hazards' arrays
     smoothing: tuple[Smoothing, ...]
+    spline: StateFit | None = None  # kept so that a bootstrap can smooth alike
 
 
 def stack_padded(arrays: Sequence[Floats]) -> Floats:

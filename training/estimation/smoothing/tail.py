@@ -16,10 +16,10 @@ FOR_EVER = 1e15  # lengths of follow-up at which the last bin ends
 
 @dataclass(frozen=True)
 class Tail:
-    """In a tail bin, log hazard = level · η + (slope · pooled η) × its credible share × elapsed; η is by time bin.
+    """In a tail bin, log hazard = level · η + credible share × (slope · pooled η) × elapsed.
 
-    The slope is pooled over all patients, as each node's own would be mostly noise. It is kept from
-    going negative, since a hazard that falls for ever leaves an infinite mean.
+    η is the log hazard by time bin. The slope is pooled over all patients, as each one's own would be
+    mostly noise. It is never negative, since a hazard that falls for ever leaves an infinite mean.
     """
 
     edges: Floats  # of all bins: follow-up, then the tail
