@@ -7,7 +7,7 @@ import numpy as np
 from model_store.arrays import Floats, Integers
 from training.spells import Spells
 
-LAST_AT_RISK = 5  # follow-up counts as ended once fewer spells than this remain
+LAST_AT_RISK = 3  # follow-up counts as ended once fewer spells than this remain
 _SLACK = 1 + 1e-9  # keeps tied times in one bin when a change of unit moves their last digits
 
 
