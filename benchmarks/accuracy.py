@@ -36,7 +36,7 @@ def curves_held(model: Model, name: str, seed: int) -> float:
     held = []
     for patient in range(CURVES):
         asked = Questions.about(name, patients[[patient] * CURVE_POINTS], times, times, design.horizon)
-        queries = asked.queries(model)
+        queries = asked.queries(model.encoding)
         lower, upper = model.simultaneous(queries, model.answer(queries)).T
         held.append(np.all((lower <= asked.truth[:, 0]) & (asked.truth[:, 0] <= upper)))
     return float(np.mean(held))
@@ -50,7 +50,7 @@ def run(seed: int, name: str, censoring: float, options: argparse.Namespace) -> 
         model = fit(draw(name, seed, censoring), settings)
     asked = Questions.random(name, seed, options.lifetime)
     by_vic = min(model.card.index_candidates, key=lambda candidate: candidate.vic, default=model.card).indices
-    gain = model.answer(asked.queries(model)).bands[:, 0]
+    gain = model.answer(asked.queries(model.encoding)).bands[:, 0]
     return Run(gain, asked.truth[:, 0], curves_held(model, name, seed), model.card.indices, by_vic)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Floats
-from model_store.model import Model
+from model_store.encoding import Encoding
 from model_store.queries import Queries
 from training.cohort import Cohort
 from training.reading import ReadOptions, read_cohort
@@ -84,6 +84,6 @@ class Questions:
         t = w + latest * rng.uniform(0, 0.3, count) * (np.arange(count) < count // 2)
         return cls.about(name, design.covariates(rng, count), t, w, np.inf if lifetime else design.horizon)
 
-    def queries(self, model: Model) -> Queries:
-        terms = np.array([model.encoding.encode(patient, [])[0] for patient in self.patients.to_dicts()])
+    def queries(self, encoding: Encoding) -> Queries:
+        terms = np.array([encoding.encode(patient, [])[0] for patient in self.patients.to_dicts()])
         return Queries.of(terms, self.alive_time, self.waiting_time, self.horizon)

@@ -102,6 +102,8 @@ def _directions(solution: Solution) -> list[Floats]:
     vectors, trend_sizes, _ = np.linalg.svd(np.hstack(trends), full_matrices=False)
     axes, bend_sizes, _ = np.linalg.svd(np.hstack(bends), full_matrices=False)
     found = [vectors[:, 0]]
-    if bend_sizes[0] > 0.5 * trend_sizes[0] and len(axes) > 1:
+    # Trying a start costs as much as the rest of the fit, so a bend must be able to rival the trend.
+    overwhelming = trend_sizes[0] ** 2 > 30 * terms
+    if bend_sizes[0] > (2 if overwhelming else 0.5) * trend_sizes[0] and len(axes) > 1:
         found.append(axes[:, 0])
     return [complement @ direction for direction in found]

@@ -1,0 +1,62 @@
+"""Accuracy, time and memory beside Cox, Cox with splines and a survival forest.
+
+python -m benchmarks.peers [COHORT ...] [--reps 20] [--forest-reps 2]
+"""
+
+import argparse
+
+import numpy as np
+
+from benchmarks.designs import COHORTS, Questions, draw
+from benchmarks.isolated import isolated, peak_mib, timed
+from benchmarks.peer_models import PEERS, features, residual_life
+from benchmarks.tables import header, row
+from model_store.arrays import Floats
+from model_store.encoding import Encoding
+from training.cohort import Cohort
+from training.fit import fit
+from training.screening import prepare
+from training.settings import FitSettings
+
+OURS = "transplant-gain"
+
+
+def gains(method: str, cohort: Cohort, asked: Questions) -> Floats:
+    if method == OURS:
+        model = fit(cohort, FitSettings())
+        return model.answer(asked.queries(model.encoding)).bands[:, 0, 0]
+    screened = prepare(cohort, FitSettings())
+    t, w, *_, terms = asked.queries(Encoding(screened.covariates))
+    waiting, after = (PEERS[method](s, features(screened.terms[s.patient], s.wait)) for s in screened.states)
+    with_one = residual_life(after, features(terms, w), t - w, asked.horizon)
+    return with_one - residual_life(waiting, terms, t, asked.horizon)
+
+
+def score(method: str, name: str, reps: int) -> tuple[float, float, float]:
+    """RMSE, median seconds to fit and answer, and the peak memory above that of the imports."""
+    before, errors, seconds = peak_mib(), [], []
+    for seed in range(reps):
+        asked = Questions.random(name, seed)
+        found, took = timed(gains, method, draw(name, seed), asked)
+        errors.append(found - asked.truth[:, 0])
+        seconds.append(took)
+    return float(np.sqrt(np.mean(np.square(errors)))), float(np.median(seconds)), peak_mib() - before
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cohorts", nargs="*", help=", ".join(COHORTS))
+    parser.add_argument("--reps", type=int, default=20)
+    parser.add_argument("--forest-reps", type=int, default=2)
+    options = parser.parse_args()
+    header("RMSE (seconds, MiB)", OURS, *PEERS)
+    for name in options.cohorts or COHORTS:
+        scores = [
+            isolated(score, method, name, options.forest_reps if "forest" in method else options.reps)
+            for method in (OURS, *PEERS)
+        ]
+        row(name, *(f"{error:.3g} ({seconds:.2g}, {memory:.0f})" for error, seconds, memory in scores))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+"""Training time beside lifelines' Cox in each state, and how it grows with the cohort.
+
+python -m benchmarks.training_speed
+"""
+
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from benchmarks.designs import COHORTS, draw
+from benchmarks.isolated import isolated, peak_mib, timed
+from benchmarks.tables import header, row
+from training.fit import fit
+from training.reading import ReadOptions, read_cohort
+from training.screening import prepare
+from training.settings import FitSettings
+
+
+def beside_cox() -> None:
+    from benchmarks.peer_models import features, fit_lifelines  # kept out of the memory figures below
+
+    cohort = draw("registry", 0)
+    screened = prepare(cohort, FitSettings())
+    states = [(s, features(screened.terms[s.patient], s.wait)) for s in screened.states]
+    jobs = {
+        "lifelines, Cox in each state": lambda: [fit_lifelines(*state) for state in states],
+        "`--indices 1`": lambda: fit(cohort, FitSettings(indices=1)),
+        "`--indices auto`": lambda: fit(cohort, FitSettings()),
+    }
+    rounds = [[timed(job)[1] for job in jobs.values()] for _ in range(3)]
+    seconds = [median(column) for column in zip(*rounds, strict=True)]
+    header(f"{len(cohort):,} patients", "seconds", "ratio to Cox")
+    for name, own in zip(jobs, seconds, strict=True):
+        row(name, own, f"{own / seconds[0]:.2f}")
+
+
+def from_file(path: Path, indices: int | str) -> tuple[float, float]:
+    settings = FitSettings(indices=indices)
+    return timed(lambda: fit(read_cohort(path, ReadOptions(time_unit="years")), settings))[1], peak_mib()
+
+
+def growth() -> None:
+    header("reading and fitting", "100,000 (s)", "1,000,000 (s)", "ratio", "peak memory (MiB)")
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
+        table = COHORTS["registry"].sample(1_000_000)
+        table.write_csv(large)
+        table.head(100_000).write_csv(small)
+        for indices in (1, "auto"):
+            (short, _), (long, memory) = (isolated(from_file, path, indices) for path in (small, large))
+            row(f"`--indices {indices}`", short, long, long / short, round(memory))
+
+
+if __name__ == "__main__":
+    beside_cox()
+    growth()
