@@ -1,6 +1,6 @@
 """Analytic standard errors divided by those of a nonparametric bootstrap.
 
-python -m benchmarks.bootstrap [COHORT ...] [--resamples 200]
+python -m benchmarks.bootstrap [COHORT ...] [--resamples 100]
 """
 
 import argparse
@@ -16,7 +16,7 @@ from training.simulation import DESIGNS
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cohorts", nargs="*", help=", ".join(COHORTS))
-    parser.add_argument("--resamples", type=int, default=200)
+    parser.add_argument("--resamples", type=int, default=100)
     options = parser.parse_args()
     header("median ratio (quartiles)", *QUANTITIES, "coefficients")
     for name in options.cohorts or DESIGNS:

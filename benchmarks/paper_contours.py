@@ -77,4 +77,4 @@ def plot(name: str, estimates: dict[str, Floats], path: Path) -> None:
         for axis, title in zip(axes, ["truth", *estimates], strict=True):
             axis.set_xlabel("time since transplant" if panel else "time since listing")
             axis.set_title("" if panel else title)
-    figure.savefig(path, dpi=70)
+    figure.savefig(path, dpi=85)

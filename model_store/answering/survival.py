@@ -63,7 +63,10 @@ def _hazard_shares(grids: FittedGrids, patient: Located, times: Floats) -> Float
     """Each bin's part of the hazard at each time, which runs straight between the bins' middles."""
     bins = np.arange(grids.middles.shape[1])
     clocks = zip(patient.start + times, grids.middles, strict=True)
-    position = np.array([np.interp(clock, middles, bins) for clock, middles in clocks])
+    # Bins that only pad a state's arrays lie at time zero, and hold no hazard.
+    position = np.array(
+        [np.interp(clock, middles[middles > 0], bins[middles > 0]) for clock, middles in clocks]
+    )
     shares: Floats = patient.hazard * np.maximum(1 - np.abs(position[:, :, None] - bins), 0.0)
     return shares
 

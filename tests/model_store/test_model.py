@@ -1,5 +1,7 @@
 """A fitted model's answers, warnings and refusals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -73,6 +75,17 @@ def test_the_survival_curves_integrate_to_the_residual_lives(registry_model):
         assert np.trapezoid(curve[:, 0], times) == pytest.approx(band[0], abs=1e-4)
     hazard = registry_model.cumulative_hazard("waiting", asked.terms, np.array([3.0]), 3 + times[None])
     assert np.exp(-hazard[0]) == pytest.approx(curves.without_transplant[:, 0])
+
+
+@pytest.mark.parametrize("smoother", SMOOTHERS)
+def test_the_hazard_ratio_at_time_zero_is_the_ratio_of_the_curves_slopes(smoother):
+    """Coarse times after transplant leave that state fewer bins, so its arrays are padded."""
+    cohort = as_cohort(COX.sample(600))
+    time = np.where(cohort.transplanted, cohort.wait + np.ceil(cohort.time - cohort.wait), cohort.time)
+    model = fit(replace(cohort, time=time), FitSettings(indices=1, smoother=smoother))
+    curves = model.survival(query(model, 0), np.array([0, 1e-6]))
+    slopes = np.log([curves.with_transplant[1, 0], curves.without_transplant[1, 0]])
+    assert curves.hazard_ratio[0, 0] == pytest.approx(slopes[0] / slopes[1], rel=1e-6)
 
 
 def test_surgery_costs_first_and_pays_back_later(registry_model):

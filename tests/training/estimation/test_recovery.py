@@ -131,3 +131,11 @@ def test_the_bootstrap_agrees_with_the_analytic_errors():
     }
     assert list(ratios) == ["gain", "with_transplant", "without_transplant", "coefficients"]
     assert all(0.7 < ratio < 1.4 for ratio in ratios.values())
+
+
+@pytest.mark.parametrize(("smoother", "terms"), [("spline", 0), ("local-linear", 1), ("local-constant", 3)])
+def test_the_bootstrap_works_with_every_smoother_and_without_a_free_beta(smoother, terms):
+    cohort = as_cohort(COX.sample(200).drop(["x1", "x2", "x3"][terms:]))
+    model = fit(cohort, FitSettings(indices=1, smoother=smoother, bootstrap=8))
+    assert len(model.card.bootstrap) == 3 + (terms > 1)
+    assert all(0.4 < check.median_ratio < 3 for check in model.card.bootstrap)
