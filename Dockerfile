@@ -1,5 +1,5 @@
 # BASE is any image with Python 3.11 or later and its venv module, such as a site's hardened one.
-ARG BASE=docker.io/library/python:3.11-slim-bookworm
+ARG BASE=python:3.11-slim-bookworm
 
 # hadolint ignore=DL3006
 FROM ${BASE} AS build
