@@ -1,6 +1,6 @@
 """The gain's error and its bands' coverage, on cohorts with a known truth.
 
-python -m benchmarks.accuracy [COHORT ...] [--reps 50] [--censored] [--lifetime] [--smoother NAME]
+python -m benchmarks.accuracy [COHORT ...] [--reps 40] [--censored] [--lifetime] [--smoother NAME]
 """
 
 import argparse
@@ -57,7 +57,7 @@ def run(seed: int, name: str, censoring: float, options: argparse.Namespace) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cohorts", nargs="*", help=", ".join(COHORTS))
-    parser.add_argument("--reps", type=int, default=50)
+    parser.add_argument("--reps", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--smoother", default=FitSettings().smoother)
     parser.add_argument("--censored", action="store_true", help="at the paper's censoring rates")

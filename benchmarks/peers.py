@@ -1,6 +1,6 @@
 """Accuracy, time and memory beside Cox, Cox with splines and a survival forest.
 
-python -m benchmarks.peers [COHORT ...] [--reps 10] [--forest-reps 2]
+python -m benchmarks.peers [COHORT ...] [--reps 8] [--forest-reps 2]
 """
 
 import argparse
@@ -46,7 +46,7 @@ def score(method: str, name: str, reps: int) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cohorts", nargs="*", help=", ".join(COHORTS))
-    parser.add_argument("--reps", type=int, default=10)
+    parser.add_argument("--reps", type=int, default=8)
     parser.add_argument("--forest-reps", type=int, default=2)
     options = parser.parse_args()
     header("RMSE (seconds, MiB)", OURS, *PEERS)

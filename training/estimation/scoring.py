@@ -11,9 +11,9 @@ from training.estimation.likelihood import Block, Derivatives, derivatives
 from training.estimation.surface import Surface
 
 # The prior guess of a group's variance counts as this much of an observed coefficient. Without it,
-# variances collapse to zero in small cohorts, and the bands then ignore curves that the data
-# merely failed to show.
-PRIOR_WEIGHT = 0.2
+# a small cohort's variances either chase noise, or collapse so that the bands ignore curves that
+# the data merely failed to show.
+PRIOR_WEIGHT = 0.6
 LARGEST_TURN = 0.5  # of β in one step, in radians
 LARGEST_VARIANCE = 1e4
 

@@ -22,9 +22,9 @@ from training.spells import Spells
 # What each kind of group's standard deviation, in log hazard, is taken to be before any data.
 LEVEL_SD = 100.0
 LINE_SD = 1.0  # a straight effect of an index or the wait
-SHAPE_SD = 0.3  # a straight effect of time
+SHAPE_SD = 0.1  # a straight effect of time
 CURVE_SD = 0.05
-INTERACTION_SD = 0.015
+INTERACTION_SD = (0.01, 0.03)  # its limits; between them, half of what the deaths could detect
 BIN_SD = 0.015  # a time bin's own departure from the smooth baseline
 
 
@@ -42,6 +42,7 @@ class Clock:
 
     bins: TimeBins
     rate: float  # deaths per unit of time at risk; the surface is the log of the hazard over this
+    deaths: float
     functions: Floats  # (functions, bins), in the order of Basis
     shapes: Floats  # (2, bins): time and log time, which make Gompertz and Weibull hazards cheap
 
@@ -54,7 +55,7 @@ class Clock:
         shapes -= (shapes @ share)[:, None]
         shapes /= np.sqrt(shapes**2 @ share + 1e-12)[:, None]
         functions = Basis(knots, bins.position, share).values(bins.position)
-        return cls(bins, float(deaths.sum() / exposure.sum()), functions, shapes)
+        return cls(bins, float(deaths.sum() / exposure.sum()), float(deaths.sum()), functions, shapes)
 
 
 class Surface:
@@ -74,7 +75,7 @@ class Surface:
         features = self._features(resolution)
         # Which function each feature takes of time, of each index, and of the wait.
         self.orders = np.array(features, np.intp).reshape(-1, len(index_bases) + 2)
-        groups += [_group(orders) for orders in features]
+        groups += [_group(orders, clock.deaths) for orders in features]
         self.names: list[object] = [*range(len(self.baseline)), *map(_name, features)]
         numbers = {key: number for number, key in enumerate(dict.fromkeys(groups))}
         self.group = np.array([numbers[key] for key in groups])
@@ -127,10 +128,10 @@ class Surface:
         return total
 
 
-def _group(orders: tuple[int, ...]) -> tuple[object, float]:
+def _group(orders: tuple[int, ...], deaths: float) -> tuple[object, float]:
     """A feature's group and prior standard deviation. An axis's first curve is a group by itself."""
     if np.count_nonzero(orders) > 1:
-        return tuple(min(order, 2) for order in orders), INTERACTION_SD
+        return tuple(min(order, 2) for order in orders), float(np.clip(0.5 / deaths**0.5, *INTERACTION_SD))
     return tuple(min(order, 3) for order in orders), CURVE_SD if max(orders) > 1 else LINE_SD
 
 

@@ -19,15 +19,14 @@ TIME_BINS = 36
 AXIS_SCALE = 0.1  # of the stored wait axis, in median waits
 NODES = 192  # along each stored axis
 
-# The posterior covariance covers smoothing bias on average, but not at a sharp feature, nor the
-# error of the prior variances that few deaths leave. These two were set by simulation.
-BIAS_ALLOWANCE = 1.5  # times the estimated shrinkage, added to the standard error in quadrature
-LEVERAGE_ALLOWANCE = 3.0  # relative growth of the standard error for each effective parameter per death
+# Few deaths leave the prior variances uncertain, which the posterior covariance ignores. Standard errors
+# grow by this much for each effective parameter per death.
+LEVERAGE_ALLOWANCE = 4.0
 
 
 def smooth(spells: Spells, index: Floats, bins: TimeBins, axes: Axes, like: StateGrid | None) -> StateGrid:
     """Fit one state at the given index (patients, d), and tabulate it with its tail."""
-    solution = fit_surface(spells, index, bins, axes, like.spline if like else None)
+    solution, texture = fit_surface(spells, index, bins, axes, like.spline if like else None)
     (state,) = solution.states
     surface, coefficients, (block,) = state.surface, state.coefficients, state.blocks
     fitted = Fitted(surface, coefficients, solution.beta, block)
@@ -45,7 +44,7 @@ def smooth(spells: Spells, index: Floats, bins: TimeBins, axes: Axes, like: Stat
 
     shrinkage = covariance @ (coefficients / state.variances)
     posterior = np.linalg.cholesky(covariance + np.diag(1e-10 * np.diag(covariance)))
-    root = np.column_stack([posterior, BIAS_ALLOWANCE * shrinkage])
+    root = np.column_stack([posterior, texture.bias_allowance * shrinkage])
     root *= 1 + LEVERAGE_ALLOWANCE * solution.leverage()
     arrays = {
         "factors": _factors(solution, axes),

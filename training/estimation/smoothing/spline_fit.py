@@ -23,17 +23,29 @@ class Texture(NamedTuple):
     wait_knots: int
     index_decay: float
     wait_decay: float
+    bias_allowance: float  # times the estimated shrinkage, added to the standard error in quadrature
 
 
-SMOOTH = Texture(Resolution(time=3, indices=3, wait=4), wait_knots=16, index_decay=0.7, wait_decay=0.75)
-SHARP = Texture(Resolution(time=3, indices=4, wait=12), wait_knots=24, index_decay=0.3, wait_decay=0.25)
+# The posterior covariance covers smoothing bias on average, but not at a sharp feature.
+SMOOTH = Texture(
+    Resolution(time=3, indices=3, wait=4), wait_knots=16, index_decay=0.7, wait_decay=0.75, bias_allowance=1.0
+)
+SHARP = Texture(
+    Resolution(time=3, indices=4, wait=12),
+    wait_knots=24,
+    index_decay=0.3,
+    wait_decay=0.25,
+    bias_allowance=2.0,
+)
 INDEX_KNOTS = (12, 8, 8)
 BENDS = (3.0, 0.5, 0.12)  # in median waits: from a near-linear scale to a near-logarithmic one
 STRETCHES = 3
 CLEAR_EVIDENCE = 2.0  # log marginal likelihood by which a less plain scale has to win
 
 
-def fit_surface(spells: Spells, index: Floats, bins: TimeBins, axes: Axes, like: StateFit | None) -> Solution:
+def fit_surface(
+    spells: Spells, index: Floats, bins: TimeBins, axes: Axes, like: StateFit | None
+) -> tuple[Solution, Texture]:
     """With `like`, that fit's functions and prior variances are kept."""
     points, d = spell_points(spells, index), index.shape[1]
     cells, clock = gather(points, axes), Clock.of(spells, bins)
@@ -53,21 +65,22 @@ def fit_surface(spells: Spells, index: Floats, bins: TimeBins, axes: Axes, like:
         return maximise([StateFit.start(surface, blocks(surface))], np.eye(d), free=False)
 
     if like:
-        return maximise([like.held_for(blocks(like.surface))], np.eye(d), free=False)
+        return maximise([like.held_for(blocks(like.surface))], np.eye(d), free=False), SMOOTH
     if spells.wait is None:
-        return fit(None, SMOOTH)
+        return fit(None, SMOOTH), SMOOTH
     best = fit(WaitBasis.bent(spells.wait, BENDS[0], SMOOTH.wait_knots, SMOOTH.wait_decay), SMOOTH)
     for bend in BENDS[1:]:
         trial = fit(WaitBasis.bent(spells.wait, bend, SMOOTH.wait_knots, SMOOTH.wait_decay), SMOOTH)
         if trial.evidence() < best.evidence() + CLEAR_EVIDENCE:
             break
         best = trial
+    texture = SMOOTH
     for _ in range(STRETCHES):
         trial = fit(_stretched(best.states[0], spells.wait), SHARP)
         if trial.evidence() < best.evidence() + CLEAR_EVIDENCE:
             break
-        best = trial
-    return best
+        best, texture = trial, SHARP
+    return best, texture
 
 
 def _stretched(state: StateFit, sample: Floats) -> WaitBasis:

@@ -69,4 +69,4 @@ class Tail:
         """
         if slope <= 0:
             return 0.0
-        return max(1 - CLEAR_SLOPE * (1 + 100 / self.deaths) * variance / slope**2, 0.0)
+        return max(1 - CLEAR_SLOPE * (1 + 200 / self.deaths) * variance / slope**2, 0.0)
