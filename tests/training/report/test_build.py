@@ -166,8 +166,7 @@ def test_very_few_deaths_still_give_a_report_that_claims_nothing(deaths, folds):
     surplus = np.cumsum(cohort.event & ~cohort.transplanted) > deaths
     report = self_report(replace(cohort, event=cohort.event & (cohort.transplanted | ~surplus)))
     assert report.folds == folds
-    # Refits on so few can be truly poor, and the report may then say so.
-    assert report.verdict in (("inconclusive", "poor") if folds else ("inconclusive",))
+    assert report.verdict == "inconclusive"
     assert ("not_validated" in {warning.code for warning in report.warnings}) == (not folds)
 
 
