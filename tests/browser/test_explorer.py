@@ -89,8 +89,8 @@ def status(code):
 def test_changing_the_patient_shows_the_number_that_the_api_gives(explorer, server):
     explorer.open(server)
     first = explorer.shows(server)
-    patient = {"age": 71, "bmi": 31.5, "race": "Asian"}
-    explorer.field("age").fill("71")
+    patient = {"age": 31, "bmi": 31.5, "race": "Asian"}
+    explorer.field("age").fill("31")
     explorer.field("bmi").fill("31,5")
     explorer.field("race").select_option("Asian")
     assert abs(explorer.shows(server, patient=patient)["gain"]["estimate"] - first["gain"]["estimate"]) > 0.02

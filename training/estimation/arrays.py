@@ -37,7 +37,9 @@ def build_arrays(
     offset = terms.mean(axis=0) @ estimate.projection
     index = terms @ estimate.projection - offset
     method = spline if smoother == "spline" else kernel
-    bins = [grid.bins for grid in like] or [cut(spells, method.TIME_BINS) for spells in stacked]
+    bins = [grid.bins for grid in like] or [
+        cut(spells, method.TIME_BINS[index.shape[1]]) for spells in stacked
+    ]
     axes = spanning_axes(index, waits, method.AXIS_SCALE)
     smooth = (
         spline.smooth

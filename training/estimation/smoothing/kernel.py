@@ -15,7 +15,10 @@ from training.estimation.smoothing.tail import TAIL_BINS, Tail
 from training.estimation.time_bins import TimeBins, cut
 from training.spells import Spells
 
-TIME_BINS, VALIDATION_BINS = 96, 10
+# By the number of indices. Nothing smooths these hazards in time, so a death in the bin where a query
+# starts is partly counted on the wrong side; with more indices, the lattice's size sets the limit.
+TIME_BINS = (288, 288, 144, 96)
+VALIDATION_BINS = 10
 AXIS_SCALE = 1.0  # of the stored wait axis, in median waits
 NODES_PER_AXIS = (1, 97, 45, 15, 8)  # by the number of axes
 VALIDATION_NODES_PER_AXIS = (1, 49, 25, 9, 5)

@@ -15,7 +15,7 @@ from training.estimation.smoothing.tail import Tail
 from training.estimation.time_bins import TimeBins
 from training.spells import Spells
 
-TIME_BINS = 36
+TIME_BINS = (36, 36, 36, 36)  # by the number of indices
 AXIS_SCALE = 0.1  # of the stored wait axis, in median waits
 NODES = 192  # along each stored axis
 
