@@ -9,7 +9,7 @@ from training.estimation.time_bins import TimeBins
 
 TAIL_BINS = 12
 CLEAR_SLOPE = 1.0  # squared standard errors that a slope must exceed, given many deaths
-LAST_STRETCH = 0.5  # the share of follow-up that it covers...
+LAST_STRETCH = 0.65  # the share of follow-up that it covers...
 FEWEST_DEATHS = 20  # ...or more, to hold this many deaths
 FOR_EVER = 1e15  # lengths of follow-up at which the last bin ends
 
