@@ -9,7 +9,7 @@ uv venv --quiet --allow-existing --python "${PYTHON:-python3}" "$environment"
 compile=(uv pip compile --quiet --python "$environment" --no-header --no-annotate pyproject.toml)
 
 # Without their own dependencies, so that no conflict can lift one above its floor unnoticed.
-"${compile[@]}" --resolution lowest-direct --no-deps >"$environment/floors.txt"
+"${compile[@]}" --all-extras --resolution lowest-direct --no-deps >"$environment/floors.txt"
 # The one exception: the tests write their SAS files with pyreadstat, which it could not do before this release.
 sed -i.before 's/^pyreadstat==1\.3\.3$/pyreadstat==1.3.8/' "$environment/floors.txt"
 # Later ones deprecate what the oldest typer and starlette import, and the tests make warnings errors.
