@@ -46,13 +46,25 @@ class Course:
         return np.minimum(horizon, self.longest)
 
     def life(self, horizon: Floats) -> Life:
+        mean, lived, gradient = self._residual_life(horizon)
+        return Life(
+            self.fitted.delta_method(mean, gradient, self.rates),
+            tail_share=np.vecdot(lived, self.fitted.in_tail) / (mean + 1e-300),
+            sparse=self.sparse(),
+        )
+
+    def mean_life(self, horizon: Floats) -> Floats:
+        """That of `life`, without the errors, which take most of its time."""
+        return self._residual_life(horizon)[0]
+
+    def _residual_life(self, horizon: Floats) -> tuple[Floats, Floats, Floats]:
         span = self.span(horizon)
         mean, lived, gradient = residual_life(self.rates.hazard, self.time_in_bins(span))
-        return Life(
-            self.fitted.delta_method(np.minimum(mean, span), gradient, self.rates),
-            tail_share=np.vecdot(lived, self.fitted.in_tail) / (mean + 1e-300),
-            sparse=self.fitted.support.sparse(self.rates.patients.place, self.now),
-        )
+        return np.minimum(mean, span), lived, gradient
+
+    def sparse(self) -> Flags:
+        """Whether few comparable patients were at risk."""
+        return self.fitted.support.sparse(self.rates.patients.place, self.now)
 
     def survival(self, times: Floats) -> Estimate:
         """The chance of being alive after each of `times`, for one patient."""
