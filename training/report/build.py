@@ -1,6 +1,6 @@
 """Gather a report's figures from a model and a cohort."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from model_store.errors import InputError
 from model_store.model import Model
 from training.cohort import Cohort
 from training.covariates import with_indicators
+from training.fit import Progress
 from training.report.description.cohort import summarise
 from training.report.description.contours import COHORT_PLACES, STRATUM_PLACES, contour_times, contours
 from training.report.description.overlap import overlap
@@ -41,9 +42,15 @@ class _Validation:
 
 
 def build_report(
-    model: Model, cohort: Cohort, by: Sequence[str] = (), progress: Callable[[str], None] = lambda _: None
+    model: Model,
+    cohort: Cohort,
+    by: Sequence[str] = (),
+    progress: Progress = lambda *_: None,
+    horizon: float | None = None,
 ) -> Report:
     """`cohort` is in the model's time unit and holds its covariates, and any other columns in `by`."""
+    if horizon:
+        model = replace(model, card=model.card.model_copy(update={"horizon": horizon}))
     card = model.card
     if cohort.time_unit != card.time_unit:
         raise InputError(f"The cohort is in {cohort.time_unit}, but the model counts in {card.time_unit}.")
@@ -62,12 +69,12 @@ def build_report(
     # Removals may be flagged for the report alone, for the sake of its sensitivity analysis.
     seen = card.data_hash in (cohort.digest(), replace(cohort, removed=None).digest())
 
-    progress("Answering for each patient")
+    progress("Answering for each patient", 0.05)
     population = Population.of(model, cohort)
     judged = Judged(model, population)
     found = _validate(model, judged, seen, strata, len(levels), progress)
 
-    progress("Mapping the gain")
+    progress("Mapping the gain", 0.9)
     times, rankings, summary = contour_times(population), Rankings(population), summarise(population)
     rows = []
     for code, (names, checked) in enumerate(zip(levels, found.strata, strict=True)):
@@ -128,7 +135,7 @@ def _validate(
     seen: bool,
     strata: Integers,
     count: int,
-    progress: Callable[[str], None],
+    progress: Progress,
 ) -> _Validation:
     card = model.card
     folds = held_out.assign_folds(judged.population.cohort, judged.shuffled)
@@ -144,7 +151,7 @@ def _validate(
             [StratumCalibration()] * count, warnings=[Notice(code="not_validated", message=message)]
         )
 
-    progress("Checking calibration")
+    progress("Checking calibration", 0.7)
     checks = calibration.checks(judged, predictions, card.horizon)
     found = _Validation(calibration.calibrate_strata(checks, strata, count), int(folds.max()) + 1)
     found.calibration = [
@@ -154,7 +161,7 @@ def _validate(
         message = f"Calibration is poor in {off} of {count} subgroups; their table marks which."
         found.warnings.append(Notice(code="subgroup_miscalibrated", message=message))
 
-    progress("Scoring both states beside the comparators")
+    progress("Scoring both states beside the comparators", 0.8)
     found.scores = _scores(model, judged, predictions, folds)
     return found
 

@@ -133,7 +133,7 @@ def test_no_patient_is_judged_by_a_fit_that_saw_them():
     folds = held_out.assign_folds(cohort, Judged(model, population).shuffled)
     changed = replace(population, cohort=replace(cohort, event=cohort.event | (folds == 0)))
     before, after = (
-        held_out.cross_fit(model, Judged(model, one), folds, lambda _: None).gain
+        held_out.cross_fit(model, Judged(model, one), folds, lambda *_: None).gain
         for one in (population, changed)
     )
     np.testing.assert_array_equal(before[folds == 0], after[folds == 0])

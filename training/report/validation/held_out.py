@@ -12,7 +12,7 @@ from model_store.model import Model
 from model_store.queries import Queries
 from model_store.transitions import TRANSPLANTED, WAITING, Transition
 from training.cohort import Cohort
-from training.fit import fit
+from training.fit import Progress, fit
 from training.report.population import with_typical_organ
 from training.report.validation.judged import Judged
 from training.rows.risk_rows import RiskRows
@@ -100,7 +100,7 @@ def stored_hazard(model: Model, judged: Judged, transition: Transition) -> HeldO
     return HeldOut([partial(model.cumulative_hazard, transition)], one_fold, judged.terms)
 
 
-def cross_fit(model: Model, judged: Judged, folds: Integers, progress: Callable[[str], None]) -> Predictions:
+def cross_fit(model: Model, judged: Judged, folds: Integers, progress: Progress) -> Predictions:
     """Refit without each fold. Raises InputError if what is left can't be fitted."""
     card, cohort, count = model.card, judged.population.cohort, int(folds.max()) + 1
     if cohort.digest() != card.data_hash:  # removals were flagged for the report alone
@@ -109,7 +109,7 @@ def cross_fit(model: Model, judged: Judged, folds: Integers, progress: Callable[
     settings = FitSettings.model_validate(card.settings | fixed | {"pure_index": not card.departures})
     models = []
     for fold in range(count):
-        progress(f"Refitting without fold {fold + 1} of {count}")
+        progress(f"Refitting without fold {fold + 1} of {count}", 0.1 + 0.6 * fold / count)
         # The stored schema keeps a term for every category and gap, even one that these patients lack.
         models.append(fit(cohort.take(np.flatnonzero(folds != fold)), settings, like=model))
     return Predictions.of(models, folds, judged)

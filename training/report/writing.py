@@ -1,0 +1,71 @@
+"""From a model and a cohort to a page on disk. The command and the Python interface both come here."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from model_store.errors import InputError
+from model_store.model import Model
+from training.fit import Progress
+from training.reading import read_cohort_like
+from training.reading.tables import Source
+from training.report.build import build_report
+from training.report.page.render import render
+from training.report.records import Report
+
+
+def write_report(
+    model: Model,
+    cohort: Source,
+    out: str | os.PathLike[str],
+    *,
+    reading: Mapping[str, object] | None = None,
+    by: str | Sequence[str] = (),
+    horizon: float | str | None = None,
+    progress: Progress = lambda *_: None,
+) -> Report:
+    """Write the page to `out`, and give its figures. Raises InputError.
+
+    `cohort` is a path or a frame, read as in training except as `reading` says. `by` is a list of columns, or
+    their names between commas. `horizon` is in the model's unit, or "lifetime"; by default it is the model's.
+    """
+    out, reading = Path(out), reading or {}
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"--out {out} should name a file in a folder that exists.")
+    if out.suffix.casefold() not in (".html", ".htm"):
+        raise InputError("The report is written as HTML. Give --out a name that ends in .html.")
+    if "covariates" in reading:
+        raise InputError("A report uses the model's own covariates. Leave out --covariates.")
+    columns = [name.strip() for name in (by.split(",") if isinstance(by, str) else by) if name.strip()]
+    span = parse_horizon(horizon)
+    progress(f"Reading {cohort if isinstance(cohort, str | os.PathLike) else 'the cohort'}", 0.0)
+    figures = build_report(
+        model, read_cohort_like(model.card, cohort, reading, columns), columns, progress, span
+    )
+    progress("Drawing the page", 0.98)
+    _replace(out, render(figures))
+    return figures
+
+
+def parse_horizon(given: float | str | None) -> float | None:
+    if given is None:
+        return None
+    try:
+        horizon = float(given)
+    except (TypeError, ValueError):
+        horizon = 0.0
+    if not 0 < horizon < float("inf"):
+        raise InputError("--horizon must be a positive number, in the model's time unit.")
+    return horizon
+
+
+def _replace(out: Path, page: str) -> None:
+    """Whole or not at all, so that a full disk doesn't cost the last report."""
+    draft = out.resolve().with_name(f".{os.urandom(6).hex()}.part")
+    try:
+        draft.write_text(page, "utf-8")
+        draft.replace(out.resolve())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(out)) from None
+    finally:
+        draft.unlink(missing_ok=True)
