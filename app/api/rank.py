@@ -15,15 +15,13 @@ from app.api.entries import CHUNK, chunks, integer, json_items, json_object, rea
 from app.api.results import NOBODY, Result, context
 from app.schema import requests
 from model_store.answering.answers import Answers
+from model_store.answering.ties import level_ties
 from model_store.answering.warnings import in_words
-from model_store.arrays import Floats
 from model_store.encoding import TYPICAL_DONOR
 from model_store.errors import Problem
 from model_store.model import NO_OFFERS, Model
 from model_store.offers import with_organ
 from model_store.queries import Queries, parse_donor
-
-_ROUNDING = 1e-12  # as a share of the residual lives whose difference is ranked
 
 _LEAST_HALF = 4096  # candidates
 
@@ -95,7 +93,7 @@ def _ranking(
         raise FloatingPointError
     shown = answers.bands
     lives = answers.with_transplant.estimate + shown[_AGAINST[by]].estimate
-    shown[by] = shown[by]._replace(estimate=_level_ties(shown[by].estimate, lives))
+    shown[by] = shown[by]._replace(estimate=level_ties(shown[by].estimate, lives))
     order = np.lexsort((-candidates.queries.alive_time, -shown[by].estimate))
     order = order[~np.isin(candidates.places[order], list(candidates.errors))][:top]
     ids = np.array(candidates.ids, object)[candidates.places]
@@ -114,17 +112,3 @@ def _ranking(
             "warnings": warnings,
         }
         yield json_objects(plain, {name: band.take(rows) for name, band in shown.items()})
-
-
-def _level_ties(gain: Floats, lives: Floats) -> Floats:
-    """Give gains that differ only by rounding one value.
-
-    The last digits of a matrix product depend on a row's place in it, and they must not decide between two
-    identical candidates. Rounding to fixed digits would still part those that straddle a step.
-    """
-    order = np.argsort(gain)
-    ascending = gain[order]
-    starts = np.append(True, np.diff(ascending) > _ROUNDING * lives[order[1:]])
-    levelled = np.empty_like(gain)
-    levelled[order] = ascending[starts][np.cumsum(starts) - 1]
-    return levelled

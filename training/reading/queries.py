@@ -34,11 +34,15 @@ _UNREADABLE = "?"  # stands in for a cell that is no number, and which the model
 _TRUTH = {"true": True, "false": False}
 
 
-def open_queries(source: Source, card: Card, dialect: Dialect) -> Findings:
+def with_trained_codes(dialect: Dialect, card: Card) -> Dialect:
     """Codes that meant a missing value in training still do."""
     trained = card.reading.get("missing")
     codes = (*dialect.missing, *map(str, trained if isinstance(trained, list) else ()))
-    dialect = dialect.model_copy(update={"missing": codes})
+    return dialect.model_copy(update={"missing": codes})
+
+
+def open_queries(source: Source, card: Card, dialect: Dialect) -> Findings:
+    dialect = with_trained_codes(dialect, card)
     wanted = Wanted.of([*QUERY_COLUMNS, *_names((*card.covariates, *card.donor_covariates))])
     return Findings(open_table(source, dialect, wanted), dialect)
 
