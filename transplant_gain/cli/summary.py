@@ -38,12 +38,12 @@ def show_summary(card: Card) -> None:
     elif not card.effects:
         show("No covariate varies, so the model gives every patient the same answers.")
     if card.index_candidates:
-        show("\nNumber of indices (a smaller VIC and a larger log-likelihood are better)")
+        show("\nNumber of indices (a larger log-likelihood is better)")
         candidates = [
-            (c.indices, f"{c.vic:,.1f}", f"{c.cv_log_likelihood:,.1f}", "chosen" if c.chosen else "")
+            (c.indices, f"{c.cv_log_likelihood:,.1f}", "chosen" if c.chosen else "")
             for c in card.index_candidates
         ]
-        show_table([("indices", "VIC", "cross-validated log-likelihood", ""), *candidates], ">>><")
+        show_table([("indices", "cross-validated log-likelihood", ""), *candidates], ">><")
         if len(candidates) > 1:
             show("  A further index is taken only if it raises the log-likelihood by over a standard error.")
         else:

@@ -58,18 +58,18 @@ def test_the_summary_compares_the_bootstrap(cohort):
     assert "bootstrap's" in done.out
 
 
-def test_the_summary_shows_coefficients_both_criteria_and_counts(cohort):
+def test_the_summary_shows_coefficients_the_deciding_criterion_and_counts(cohort):
     done = run("train", cohort, "--time-unit", "days", "--covariates", "age,bmi")
     assert done.status == 0, done.err
     for part in (
         "bmi (missing)",
         "95% interval",
-        "VIC",
         "log-likelihood",
         "chosen",
         "300 patients",
     ):
         assert part in done.out
+    assert "VIC" not in done.out
 
 
 def test_a_category_stays_text_on_the_terminal(cohort):
