@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from app.api.bodies import check_depth
-from app.api.checks import Shape, offers_faults, parse, value_faults
+from app.api.checks import Fields, Shape, offers_faults, parse, value_faults
 from app.api.entries import (
     BAD_ID,
     Ahead,
@@ -29,17 +29,13 @@ _QUERY = Shape(requests.BatchQuery, "query")
 
 
 def batch(model: Model, body: bytearray) -> Result:
-    result, _ = read_entries(
-        body,
-        "queries",
-        _BATCH,
-        partial(_answer, model),
-        lambda fields: [
-            *value_faults(model, time_unit=fields.get("time_unit")),
-            *offers_faults(model, fields.get("offers")),
-        ],
-    )
+    result, _ = read_entries(body, "queries", _BATCH, partial(_answer, model), partial(_check_options, model))
     return result
+
+
+def _check_options(model: Model, fields: Fields, problems: list[Problem]) -> None:
+    problems += value_faults(model, time_unit=fields.get("time_unit"))
+    problems += offers_faults(model, fields.get("offers"))
 
 
 def _answer(model: Model, entries: Iterator[object], ahead: Ahead) -> Result:

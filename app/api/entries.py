@@ -24,6 +24,7 @@ _OFFERS = re.compile(rb'"offers"\s*:\s*true')
 _ENVELOPE = 1024  # bytes at each end of a body, in which its own fields are looked for
 
 T = TypeVar("T")
+Options = TypeVar("Options")
 Id = str | int
 
 
@@ -39,9 +40,9 @@ def read_entries(
     name: str,
     shape: Shape,
     read: Callable[[Iterator[object], Ahead], T],
-    option_faults: Callable[[Fields], Iterable[Problem]],
-) -> tuple[T, Fields]:
-    """What `read` makes of the list `name`; and the request's other fields.
+    read_options: Callable[[Fields, list[Problem]], Options],
+) -> tuple[T, Options]:
+    """What `read` makes of the list `name`; and `read_options` of the other fields, whose faults it adds.
 
     Those that `read` needs may come after the list, so they are guessed from the body's ends. A wrong guess
     costs a second reading. Raises QueryError for a fault outside the entries.
@@ -52,13 +53,15 @@ def read_entries(
     listing = Listing(body, name)
     result, fields = read(listing.entries(), guess), listing.fields
     problems = [] if fields.get(name) == [] else [not_a_list(fields, name)]
-    if problems := [*problems, *shape.faults(fields), *option_faults(fields)]:
+    problems += shape.faults(fields)
+    options = read_options(fields, problems)
+    if problems:
         raise QueryError(problems)
     unit = fields.get("time_unit")
     asked = Ahead(None if unit is None else str(unit), fields.get("offers") is True)
     if asked != guess:
         result = read(Listing(body, name).entries(), asked)
-    return result, fields
+    return result, options
 
 
 def integer(value: object) -> int | None:

@@ -21,7 +21,7 @@ from model_store.encoding import TYPICAL_DONOR
 from model_store.errors import Problem
 from model_store.model import NO_OFFERS, Model
 from model_store.offers import with_organ
-from model_store.queries import Queries, parse_donor
+from model_store.queries import Organ, Queries, parse_donor
 
 _LEAST_HALF = 4096  # candidates
 
@@ -32,16 +32,16 @@ _AGAINST = {"gain": "without_transplant", "advantage": "staying_listed"}  # what
 
 
 def rank(model: Model, body: bytearray) -> Result:
-    candidates, fields = read_entries(
-        body, "candidates", _RANK, partial(Candidates, model), partial(_option_faults, model)
+    candidates, options = read_entries(
+        body, "candidates", _RANK, partial(Candidates, model), partial(_options, model)
     )
+    fields, organ = options
     asked = model.parse(model.card.example.patient, 0, **{name: fields.get(name) for name in _OPTIONS})
     count = len(candidates.places)
     queries = candidates.queries._replace(
         horizon=np.full(count, asked.horizon), level=np.full(count, asked.level)
     )
     if "donor" in fields:
-        organ = parse_donor(model.card, model.encoding, fields["donor"], [])
         queries = with_organ(queries, model.encoding, organ)
     by = str(fields.get("by", "gain"))
     answers = _answer(model, queries, offers=by == "advantage") if count else None
@@ -67,8 +67,9 @@ def _answer(model: Model, queries: Queries, offers: bool) -> Answers:
         return Answers.join([model.answer(queries.take(slice(half)), offers), second.result()])
 
 
-def _option_faults(model: Model, fields: Fields) -> list[Problem]:
-    problems = [*value_faults(model, **{name: fields.get(name) for name in _OPTIONS})]
+def _options(model: Model, fields: Fields, problems: list[Problem]) -> tuple[Fields, Organ]:
+    """The fields and their organ, which are sound unless `problems` has grown."""
+    problems += value_faults(model, **{name: fields.get(name) for name in _OPTIONS})
     of_donor: list[Problem] = []
     organ = parse_donor(model.card, model.encoding, fields.get("donor"), of_donor)
     problems += of_donor or slips("donor", organ.doubts)
@@ -78,7 +79,7 @@ def _option_faults(model: Model, fields: Fields) -> list[Problem]:
         problems.append(Problem("by", "invalid_choice", 'must be "gain" or "advantage"'))
     elif by == "advantage" and not model.card.offers:
         problems.append(NO_OFFERS)
-    return problems
+    return fields, organ
 
 
 def _ranking(
