@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from app.api import batch, models, patient, rank, single
+from app.api import batch, explain, models, patient, rank, single
 from app.api.results import Result
 from app.catalog import Catalog
 from app.schema import replies, requests
@@ -90,6 +90,17 @@ OPERATIONS: tuple[Post | Get, ...] = (
         request=requests.OfferRequest,
         reply=replies.OfferReply,
         answer=single.offer,
+    ),
+    Post(
+        path="/v1/explain",
+        name="explain_gain",
+        summary="Why this patient's gain differs from another's",
+        description="Each covariate's part, in {unit}, of the difference from a reference patient at the "
+        "same times. The parts are Shapley values: they add up to the difference, and are the same on every "
+        "call. They describe the model, and not what changing a value would do.",
+        request=requests.ExplainRequest,
+        reply=replies.ExplainReply,
+        answer=explain.explain,
     ),
     Post(
         path="/v1/rank",

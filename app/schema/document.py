@@ -174,8 +174,9 @@ def _type_covariates(schemas: Json, card: Card) -> None:
         return
     del schemas["Donor"]
     for schema in schemas.values():
-        if schema.get("properties", {}).get("donor", {}).get("$ref") == _SCHEMAS + "Donor":
-            del schema["properties"]["donor"]
+        for name, field in list(schema.get("properties", {}).items()):
+            if field.get("$ref") == _SCHEMAS + "Donor":
+                del schema["properties"][name]
 
 
 def _object(covariates: Sequence[Covariate], example: Json) -> Json:

@@ -58,11 +58,14 @@ def _requests(card: Card) -> dict[str, Json]:
     times = [float(f"{share * card.follow_up.waiting:.2g}") for share in (0, 0.25, 0.5)]
     candidates = [{"id": f"C{n}", "patient": patient, "alive_time": t} for n, t in enumerate(times, 1)]
     for_life = {"id": "for life", "patient": patient, "alive_time": time, "horizon": "lifetime", **organ}
+    other = patient | {c.name: c.levels[1] for c in card.covariates if len(c.levels) > 1}
     requests: dict[str, Json] = {
         "/v1/gain": query,
         "/v1/gain/curve": {"patient": patient, "alive_times": times},
         "/v1/gain/surface": {"patient": patient, "alive_times": times, "waiting_times": times},
         "/v1/survival": {"patient": patient, "alive_time": time, "times": [card.horizon / 2, card.horizon]},
+        "/v1/explain": {"patient": other, "alive_time": time, "reference": patient}
+        | ({"reference_donor": card.example.donor} if organ else {}),
         "/v1/rank": {"candidates": candidates, "top": 2},
     }
     if card.offers:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.schema.codes import ENTRY_ERRORS, FIELD_ERRORS, PROBLEMS, one_of
 from app.schema.requests import RankedBy, optional
+from model_store.answering.shapley import MOST_EXACT
 from model_store.card import Card, Notice, TimeUnit
 
 _ADVANTAGE = "`with_transplant` minus `staying_listed`, in {unit}."
@@ -142,6 +143,34 @@ class SurvivalReply(Warned, Context):
     time_to_equal_survival: float | None = Field(
         description="When the survival curves meet, in {unit} since `alive_time`; null if they don't."
     )
+
+
+class Contribution(Reply):
+    """One covariate's part in the patient's difference from the reference. It is 0 where the two agree."""
+
+    covariate: str = Field(description="Its name, in `patient` or in `donor`.")
+    gain: float = Field(description="`with_transplant` minus `without_transplant`, in {unit}.")
+    with_transplant: float = Field(description="Its part in the residual life with a transplant, in {unit}.")
+    without_transplant: float = Field(description="Its part in the residual life without one, in {unit}.")
+
+
+class ExplainReply(Warned, Context):
+    alive_time: float = Field(description="Time since listing, in {unit}, of both patients.")
+    waiting_time: float = Field(description="Time from listing to transplant, in {unit}, of both patients.")
+    gain: Band = Field(description="The patient's, in {unit}, as `/v1/gain` gives it.")
+    reference_gain: float = Field(description="The estimate for the reference patient, in {unit}.")
+    contributions: list[Contribution] = Field(
+        description="One for each covariate in the card's order, the donor's last. Their gains add up to "
+        "the estimate of `gain` minus `reference_gain`."
+    )
+    exact: bool = Field(
+        description=f"False where over {MOST_EXACT} covariates differ, and the contributions are sampled."
+    )
+    sampling_error: float = Field(
+        description="The largest standard error that sampling leaves in any contribution, in {unit}; 0 if "
+        "they are exact. It leaves out the uncertainty of the model itself."
+    )
+    reference_warnings: list[Notice] = Field(description="Reasons for caution with `reference_gain`.")
 
 
 class RankedCandidate(OfferIfAsked, Warned):

@@ -131,6 +131,13 @@ class SurvivalRequest(Query):
     )
 
 
+class ExplainRequest(Query):
+    """A query, and the patient to compare it with, who is taken at the same times."""
+
+    reference: Patient = optional("The patient to compare with. By default the model card's `example`.")
+    reference_donor: Donor = optional("The reference patient's organ. By default a typical one.")
+
+
 class Candidate(Body):
     """A patient who could receive an organ that is offered now."""
 

@@ -130,21 +130,22 @@ def test_a_caller_who_stops_reading_is_given_up(monkeypatch):
 def test_a_full_queue_still_lets_single_gains_and_probes_through(start, query, monkeypatch):
     monkeypatch.setattr(endpoint, "MAX_QUEUED", 0)
     client = start()
-    assert problem(client.post("/v1/survival", json=query)) == (503, "busy")
+    for path in ("/v1/survival", "/v1/explain"):
+        assert problem(client.post(path, json=query)) == (503, "busy")
     assert client.post("/v1/gain", json=query).status_code == client.get("/health/ready").status_code == 200
 
 
 def test_a_number_that_is_not_finite_is_never_sent_as_null(client, query, monkeypatch):
     sound = Model.answer
 
-    def broken(model, queries, offers):
+    def broken(model, queries, offers=False):
         answers = sound(model, queries)
         answers.gain.estimate[-1] = np.nan
         return answers
 
     monkeypatch.setattr(Model, "answer", broken)
     ranking = {"candidates": [{"id": number, **query} for number in (1, 2)], "top": 1}
-    for path, body in (("/v1/gain", query), ("/v1/rank", ranking)):
+    for path, body in (("/v1/gain", query), ("/v1/explain", query), ("/v1/rank", ranking)):
         assert problem(client.post(path, json=body)) == (500, "internal_error")
 
 
@@ -163,7 +164,7 @@ def places(value):
     "operation", [op for op in OPERATIONS if isinstance(op, Post)], ids=lambda op: op.name
 )
 def test_no_input_gives_a_500(request, operation):
-    with_organs = operation.path in ("/v1/offer", "/v1/survival", "/v1/rank")
+    with_organs = operation.path in ("/v1/offer", "/v1/survival", "/v1/explain", "/v1/rank")
     client = request.getfixturevalue("kidney_client" if with_organs else "client")
     described = client.get("/openapi.json").json()["paths"][operation.path]["post"]
     example = described["requestBody"]["content"]["application/json"]["example"]

@@ -95,6 +95,7 @@ def test_any_audited_answer_can_be_had_again(start, store, other_model, query, p
     calls = {
         "/v1/gain": query,
         "/v1/survival": query,
+        "/v1/explain": query | {"reference": patient | {"age": 30}},
         "/v1/gain/curve": {"patient": patient, "alive_times": [1, 2]},
         "/v1/gain/batch": {"queries": [query, query | {"alive_time": -np.inf}]},
         "/v1/rank": {"candidates": [{"id": 'a "NaN"\n', **query}, {"id": 2, **query, "alive_time": np.nan}]},

@@ -125,7 +125,7 @@ def test_a_surface_has_each_pair_that_is_possible(client, patient, registry_mode
     ],
     ids=str,
 )
-@pytest.mark.parametrize("path", ["/v1/gain", "/v1/survival"])
+@pytest.mark.parametrize("path", ["/v1/gain", "/v1/survival", "/v1/explain"])
 def test_a_bad_query_names_its_fields(client, query, path, change, expected):
     assert faults(client.post(path, content=json.dumps(query | change))) == expected
 

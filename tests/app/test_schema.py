@@ -20,6 +20,7 @@ ROUTES = {
     "POST /v1/gain/surface": "estimate_gain_surface",
     "POST /v1/survival": "estimate_survival",
     "POST /v1/offer": "estimate_offer",
+    "POST /v1/explain": "explain_gain",
     "POST /v1/rank": "rank_candidates",
     "GET /v1/model": "get_model",
     "GET /v1/models": "list_models",
@@ -41,6 +42,7 @@ FIELDS = {  # ? marks a field that may be left out
     "SurvivalRequest": f"patient alive_time waiting_time? {OPTIONS} times? offers?",
     "RankRequest": f"candidates {OPTIONS} top? by?",
     "OfferRequest": f"patient alive_time {OPTIONS}",
+    "ExplainRequest": f"patient alive_time waiting_time? {OPTIONS} reference? reference_donor?",
     "Candidate": "id patient alive_time",
     "Patient": "",
     "Donor": "",
@@ -59,6 +61,9 @@ FIELDS = {  # ? marks a field that may be left out
     "SurvivalPoint": "time with_transplant without_transplant difference hazard_ratio staying_listed? "
     "chance_of_transplant?",
     "SurvivalReply": f"{CONTEXT} curve time_to_equal_risk time_to_equal_survival warnings",
+    "ExplainReply": f"{CONTEXT} alive_time waiting_time gain reference_gain contributions exact "
+    "sampling_error warnings reference_warnings",
+    "Contribution": "covariate gain with_transplant without_transplant",
     "RankReply": f"{CONTEXT} ranking errors by",
     "RankedCandidate": f"id rank gain with_transplant without_transplant warnings {OFFER}",
     "RefusedCandidate": "id code message",
@@ -147,6 +152,7 @@ def test_only_a_model_with_a_donor_has_one_in_its_schema(client, kidney_client):
         for schemas in (plain, kidney)
     ]
     assert ("Donor" in plain, with_donor[0]) == (False, {"Example"})
+    assert "/Donor" not in str(plain)
     assert with_donor[1] >= {"Query", "BatchQuery", "CurveRequest", "SurfaceRequest", "RankRequest"}
     valid = jsonschema.Draft202012Validator(kidney["Donor"]).is_valid
     assert valid({"kdri": 1.2, "dcd": 0})

@@ -12,6 +12,7 @@ from gain_client.api.estimates import (
     estimate_gain_surface,
     estimate_offer,
     estimate_survival,
+    explain_gain,
     rank_candidates,
 )
 from gain_client.api.models import get_model, list_models
@@ -81,6 +82,15 @@ staying = estimate_survival.sync(
     client=client, body=models.SurvivalRequest(patient=patient, alive_time=2, offers=True)
 )
 assert isclose(staying.curve[-1].chance_of_transplant.estimate, offer.chance_of_transplant.estimate)
+
+younger = models.Patient(age=35, bmi=None, diabetes="diabetic", blood_group="A-")
+why = explain_gain.sync(
+    client=client,
+    body=models.ExplainRequest(patient=patient, alive_time=2, reference=younger, reference_donor=donor),
+)
+assert why.exact
+assert {part.covariate for part in why.contributions if part.gain} <= {"age", "kdri"}
+assert isclose(why.reference_gain + sum(part.gain for part in why.contributions), gain.estimate)
 
 refusal = estimate_gain.sync(client=client, body=impossible)
 assert isinstance(refusal, models.Problem)

@@ -25,6 +25,15 @@ export const offers: Schemas["OfferRequest"][] = [
   { patient, alive_time: 2, donor: { kdpi: 85 } },
 ];
 
+export const whys: Schemas["ExplainRequest"][] = [
+  { patient, alive_time: 2, reference: { ...patient, age: 35 }, reference_donor: { kdri: 1.4 } },
+  // @ts-expect-error: a reference has every covariate
+  { patient, alive_time: 2, reference: { age: 35 } },
+];
+
+export const total = (reply: Schemas["ExplainReply"]): number =>
+  reply.contributions.reduce((sum, part) => sum + part.gain, reply.reference_gain);
+
 export const tooClose = (reply: Schemas["OfferReply"]): boolean =>
   reply.advantage.lower < 0 && reply.advantage.upper > 0;
 
