@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from model_store.arrays import Floats, Integers
+from model_store.arrays import Flags, Floats, Integers
 from model_store.encoding import Encoding
 from model_store.transitions import Transition
 from training.cohort import Cohort
@@ -78,10 +78,16 @@ def transplant_rate(
 
 
 def removal_rate(cohort: Cohort, encoding: Encoding, terms: Floats) -> LeavingRate | None:
-    """None where removals are not flagged, or are too few. Being inactive is a covariate of this rate."""
-    if cohort.removed is None:
-        return None
-    history, rows = history_of(cohort), period_rows(cohort, REMOVAL, cohort.removed)
+    """None where removals are not flagged, or are too few."""
+    return None if cohort.removed is None else leaving_rate(cohort, cohort.removed, encoding, terms)
+
+
+def leaving_rate(cohort: Cohort, ended_so: Flags, encoding: Encoding, terms: Floats) -> LeavingRate | None:
+    """The rate at which waits end as the flagged patients' did, or None where those are too few.
+
+    Being inactive is a covariate of this rate.
+    """
+    history, rows = history_of(cohort), period_rows(cohort, REMOVAL, ended_so)
     if rows.events < FEWEST_EVENTS:
         return None
     kinds = _kinds(encoding, terms, rows)

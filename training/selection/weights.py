@@ -26,7 +26,12 @@ def weighted(rows: RiskRows, rates: Sequence[LeavingRate], edges: Floats) -> Ris
     steps = np.zeros((len(rows), len(edges) - 1), np.float32)  # of log W, in each bin
     for rate in rates:
         steps += _log_steps(rows, rate, edges)
-    cap, at_stop = np.log(tuning.HEAVIEST_WEIGHT), np.empty(len(rows))
+    return with_log_steps(rows, steps, edges, tuning.HEAVIEST_WEIGHT)
+
+
+def with_log_steps(rows: RiskRows, steps: NDArray[np.float32], edges: Floats, heaviest: float) -> RiskRows:
+    """The rows with weights that start at 1, and whose log rises by `steps` in the bins. Overwrites those."""
+    cap, at_stop = np.log(heaviest), np.empty(len(rows))
     for part in _chunks(len(rows)):
         at_ends = np.minimum(steps[part].cumsum(axis=1, dtype=float), cap)
         at_starts = np.column_stack([np.zeros(len(at_ends)), at_ends[:, :-1]])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from model_store.answering.residual_life import overlap
 from model_store.arrays import Floats, Integers
@@ -63,9 +64,11 @@ class Tally:
         widths, weights, stop = np.diff(edges), mean_weights(spells), spells.stop[:, None]
         events = (spells.weight * spells.event)[:, None] * ((edges[:-1] < stop) & (stop <= edges[1:]))
 
+        kept = np.flatnonzero(groups >= 0)
+        members = csc_array((np.ones(len(kept)), (groups[kept], kept)), (count, len(groups)))
+
         def total(cells: Floats) -> Floats:
-            columns = [np.bincount(groups + 1, column, count + 1)[1:] for column in cells.T]
-            return np.column_stack(columns).astype(float)
+            return np.asarray(members @ cells)
 
         exposure = total(weights * overlap(edges[:-1], edges[1:], spells.start, spells.stop))
         seen = exposure > 0

@@ -1,6 +1,6 @@
 """The rows on which a model is judged, and the rates at which their patients left the list."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from model_store.arrays import Flags, Floats, Integers
@@ -12,7 +12,7 @@ from training.report.population import Population
 from training.report.validation.weights import Weights
 from training.rows.decisions import Grid, decision_rows, paced_grid, shifts
 from training.rows.risk_rows import RiskRows
-from training.selection.rates import LeavingRate, removal_rate, transplant_rate
+from training.selection.rates import LeavingRate, leaving_rate, transplant_rate
 from training.settings import FitSettings
 from training.shuffling import shuffle
 
@@ -52,18 +52,21 @@ class Judged:
 
     def decisions_in(self, cohort: Cohort) -> RiskRows:
         """Rows from decision times, in a variant of the population's cohort."""
+        return decision_rows(cohort, self.population.waiting, self._grid, shifts(self.shuffled))
+
+    @cached_property
+    def _grid(self) -> Grid:
         waiting = self.population.waiting
         paced = paced_grid(waiting)
         each = (paced.count(waiting.stop) - paced.count(waiting.start)).mean()
-        grid = Grid(paced.times, paced.counts * DECISIONS_A_PATIENT / each)
-        return decision_rows(cohort, waiting, grid, shifts(self.shuffled))
+        return Grid(paced.times, paced.counts * DECISIONS_A_PATIENT / each)
 
     @cached_property
     def weights(self) -> Weights | None:
         """Those of `waiting`, for transplant and for removal. Rows from listing need none."""
         if not self.model.card.decision_times:
             return None
-        transplant, _ = transplant_rate(self.population.cohort, self.model.encoding, self._tamed())
+        transplant, _ = transplant_rate(self.population.cohort, self.model.encoding, self.tamed)
         return Weights.against(transplant, self.removal)
 
     @cached_property
@@ -85,8 +88,9 @@ class Judged:
 
     def _rate_of(self, ended_so: Flags) -> LeavingRate | None:
         """None where too few waits ended so."""
-        cohort = replace(self.population.cohort, removed=ended_so)
-        return removal_rate(cohort, self.model.encoding, self._tamed())
+        return leaving_rate(self.population.cohort, ended_so, self.model.encoding, self.tamed)
 
-    def _tamed(self) -> Floats:
+    @cached_property
+    def tamed(self) -> Floats:
+        """`terms`, with wild values drawn in as they are for a fit."""
         return tame(self.model.encoding, self.terms.copy())

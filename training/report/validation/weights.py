@@ -4,14 +4,14 @@ They are fitted to the report's cohort, and owe nothing to the model that is bei
 training they are not stabilised, so a group keeps the mix of patients that it began with.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
 
 from model_store.arrays import Floats
-from training.rows.risk_rows import RiskRows, WeightsInTime
+from training.rows.risk_rows import RiskRows
 from training.selection.rates import LeavingRate
+from training.selection.weights import with_log_steps
 
 HEAVIEST = 100.0  # no patient stands for more
 
@@ -36,7 +36,6 @@ class Weights:
         return hazard
 
     def onto(self, rows: RiskRows, edges: Floats) -> RiskRows:
-        """The rows with their weights at their ends, and the means between `edges`."""
-        logs = np.minimum(self.hazard(rows, np.minimum(edges, rows.stop[:, None])), np.log(HEAVIEST))
-        means = np.exp(logs[:, :-1]) * exprel(np.diff(logs))  # as the log runs about straight in an interval
-        return replace(rows, weight=np.exp(logs[:, -1]), in_time=WeightsInTime(edges, means.astype("f4")))
+        """The rows with their weights at their ends, and the means between `edges`, which start at 0."""
+        steps = np.diff(self.hazard(rows, np.minimum(edges, rows.stop[:, None])))
+        return with_log_steps(rows, steps.astype(np.float32), edges, HEAVIEST)
