@@ -13,3 +13,14 @@ from model_store.errors import InputError, StoreError, TransplantGainError  # no
 from transplant_gain.api import Model, fit, load, save  # noqa: E402
 
 __all__ = ["InputError", "Model", "StoreError", "TransplantGainError", "fit", "load", "save"]
+
+__version__: str
+
+
+def __getattr__(name: str) -> str:
+    """`__version__` is looked up when it is asked for, since that takes longer than the import itself."""
+    if name != "__version__":
+        raise AttributeError(f"module 'transplant_gain' has no attribute '{name}'")
+    from importlib.metadata import version
+
+    return version("transplant-gain")

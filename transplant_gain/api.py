@@ -1,20 +1,38 @@
 """The Python interface. Each function imports what it needs, so that importing the package is quick."""
 
 import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 if TYPE_CHECKING:
     import polars as pl
+    from matplotlib.axes import Axes
 
     from model_store.model import Model as FittedModel
+    from transplant_gain.notebook.asking import Asked
 
 PathName = str | os.PathLike[str]
+Dicts = Mapping[str, Any] | Sequence[Mapping[str, Any]]
+Times = float | Iterable[float] | None
 Frame = TypeVar("Frame")
 
 
 class Model:
-    """A fitted model. Get one from `fit` or `load`."""
+    """A fitted model. Get one from `fit` or `load`.
+
+    A method that takes `queries` takes a pandas or polars frame, a path, a dict or a list of dicts, and these
+    keywords:
+
+    - `alive_time`, `waiting_time`, `horizon` and `level`: one value for all queries, in place of a column;
+    - `time_unit`: that of the queries and the answers, by default the model's;
+    - `offers=True`: also answer for staying on the list;
+    - `encoding`, `separator`, `decimal`, `sheet` and `missing`: how a file is written.
+
+    pandas gives a pandas frame, with its index; all else gives a polars frame. A bad row has its reason in
+    `error`, and spoils no other. Plots need the extra `[plot]`.
+    """
 
     def __init__(self, fitted: "FittedModel") -> None:
         self._fitted = fitted
@@ -29,37 +47,111 @@ class Model:
         """What the model records about itself, as plain data: counts, coefficients, warnings and more."""
         return self._fitted.card.model_dump(mode="json")
 
+    def summary(self) -> "pl.DataFrame":
+        """What each covariate does to a typical patient's hazards and gain, with 95% intervals."""
+        from transplant_gain.notebook.effects import effects_frame
+        from transplant_gain.telling import speaking_for
+
+        with speaking_for(self._fitted.card):
+            return effects_frame(self._fitted)
+
     @overload
-    def predict(self, queries: PathName, **options: object) -> "pl.DataFrame": ...
+    def predict(self, queries: PathName | Dicts, **options: object) -> "pl.DataFrame": ...
     @overload
     def predict(self, queries: Frame, **options: object) -> Frame: ...
     def predict(self, queries: Any, **options: object) -> Any:
-        """Each row of `queries`, followed by the columns that the `predict` command writes.
+        """Each query, followed by its gain and both residual lives: the columns of the `predict` command."""
+        from transplant_gain.notebook.frames import predictions
 
-        A pandas frame gives a pandas frame with the same index; a polars frame or a path gives a polars
-        frame. A bad row has its reason in `error`, and spoils no other. `time_unit` is that of the
-        queries and the answers, by default the model's. `offers=True` adds the columns of `--offers`.
-        The other `options` say how a file is written: `encoding`, `separator`, `decimal`, `sheet` and
-        `missing`.
+        with self._asking(queries, options) as asked:
+            return predictions(asked, warn_of_failures=isinstance(queries, Mapping | list | tuple))
+
+    def survival(self, queries: Any, times: Times = None, **options: object) -> Any:
+        """The chance of being alive with and without a transplant: a row for each query and time.
+
+        `times` count from each query's `alive_time`. By default they span its horizon.
         """
-        import polars as pl
+        from transplant_gain.notebook.survival import survival_frame
 
-        from training.reading.options import QueryOptions, validated
-        from training.reading.queries import answer_rows, beside, open_queries, out_of_the_way
-        from training.reading.tables import is_pandas
-        from transplant_gain.telling import warn
+        with self._asking(queries, options) as asked:
+            return survival_frame(asked, times)
 
-        rows: Any = queries.collect() if isinstance(queries, pl.LazyFrame) else queries
-        asked = validated(QueryOptions, options)
-        findings = open_queries(rows, self._fitted.card, asked)
-        answers = answer_rows(findings, self._fitted, asked.time_unit, asked.offers)
-        warn(self._fitted.card.warnings)
-        warn(findings.warnings, of_model=False)
-        if is_pandas(rows):
-            of_input, of_answers = out_of_the_way(list(queries.columns), answers.columns)
-            columns = {column.name: column.to_numpy() for column in answers.rename(of_answers)}
-            return queries.rename(columns=of_input).assign(**columns)
-        return beside(rows if isinstance(rows, pl.DataFrame) else findings.table.cells, answers)
+    def explain(self, queries: Any, *, reference: Any = None, **options: object) -> Any:
+        """Why each gain differs from a reference patient's: a row for each query and covariate.
+
+        The Shapley values in `gain` add up to `total_gain - reference_gain`. `reference` is one patient, in
+        any form that queries take; by default, the card's example. It is taken at each query's own times.
+        """
+        from transplant_gain.notebook.explanation import explanation_frame
+
+        with self._asking(queries, options, reference) as asked:
+            return explanation_frame(asked, reference)
+
+    def report(
+        self,
+        cohort: Any,
+        out: PathName,
+        *,
+        by: str | Sequence[str] = (),
+        horizon: float | str | None = None,
+        **options: object,
+    ) -> dict[str, Any]:
+        """Validate the model on a cohort, write the page to `out`, and return its figures.
+
+        The cohort, a frame or a path, is read as in training except as `options` say. `by` names columns to
+        form subgroups by. `horizon` is in the model's time unit, and by default the model's own.
+        """
+        from transplant_gain.notebook.reporting import report
+
+        return report(self._fitted, cohort, out, by, horizon, options)
+
+    def plot_survival(
+        self, queries: Any, times: Times = None, *, ax: "Axes | None" = None, **options: object
+    ) -> "Axes":
+        """Draw the curves of `survival` with their bands, for up to ten queries."""
+        from transplant_gain.notebook.plots.survival import plot_survival
+
+        with self._asking(queries, options) as asked:
+            return plot_survival(asked, times, ax)
+
+    def plot_gain(
+        self, queries: Any, along: str = "alive_time", *, ax: "Axes | None" = None, **options: object
+    ) -> "Axes":
+        """Draw the gain with its band, for up to ten queries, along the time since listing or a covariate.
+
+        The queries need no value for `along`. One that they have is marked on the curve.
+        """
+        from transplant_gain.notebook.plots.gain import plot_gain
+
+        with self._asking(queries, options, along) as asked:
+            return plot_gain(asked, along, ax)
+
+    def plot_effects(
+        self,
+        covariate: str | None = None,
+        *,
+        measure: Literal["gain", "hazard_ratio"] = "gain",
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the effects of `summary` as a forest plot; or one covariate's, a number's as a curve."""
+        from transplant_gain.notebook.plots.effects import plot_effects
+        from transplant_gain.telling import speaking_for
+
+        with speaking_for(self._fitted.card):
+            return plot_effects(self._fitted, covariate, measure, ax)
+
+    @contextmanager
+    def _asking(self, queries: Any, options: dict[str, object], *others: object) -> Iterator["Asked"]:
+        from transplant_gain.notebook.asking import ask
+        from transplant_gain.telling import speaking_for
+
+        with speaking_for(self._fitted.card, queries, options, *others):
+            yield ask(self._fitted, queries, options)
+
+    def _repr_html_(self) -> str:
+        from transplant_gain.notebook.display import display
+
+        return display(self._fitted)
 
     def __repr__(self) -> str:
         card = self._fitted.card
@@ -81,12 +173,16 @@ def fit(cohort: Any, *, config: PathName | None = None, **options: object) -> Mo
     from training.fit import fit as fit_cohort
     from training.reading import read_cohort
     from transplant_gain.options import read_config, split_options, without_train_options
-    from transplant_gain.telling import show_deaths, warn
+    from transplant_gain.telling import show_deaths, warn_of_model
+    from transplant_gain.wording import Wording, in_python_words
 
-    reading, settings = split_options(without_train_options(read_config(config)) | options)
-    fitted = fit_cohort(read_cohort(cohort, reading), settings)
+    with in_python_words(cohort, config) as wording:
+        options = without_train_options(read_config(config)) | options
+        wording.know(options)
+        reading, settings = split_options(options)
+        fitted = fit_cohort(read_cohort(cohort, reading), settings)
     show_deaths(fitted.card)
-    warn(fitted.card.warnings)
+    warn_of_model(fitted.card.warnings, Wording(fitted.card, cohort, options))
     return Model(fitted)
 
 
@@ -99,18 +195,22 @@ def save(model: Model, store: PathName = "models", *, activate: bool = True) -> 
 
     from model_store.store import Store
     from model_store.store.changes import changes_from_active
-    from transplant_gain.telling import warn
+    from transplant_gain.telling import warn_of_model
+    from transplant_gain.wording import in_python_words
 
-    shelf = Store(Path(store))
-    changes = changes_from_active(shelf, model._fitted.card)
-    version = shelf.save(model._fitted, activate=activate)
+    with in_python_words(model._fitted.card, store) as wording:
+        shelf = Store(Path(store))
+        changes = changes_from_active(shelf, model._fitted.card)
+        version = shelf.save(model._fitted, activate=activate)
     model._fitted = replace(model._fitted, version=version)
-    warn(changes)
+    warn_of_model(changes, wording)
     return version
 
 
 def load(store: PathName = "models", version: str | None = None) -> Model:
     """Load a version from a store; by default, the active one. Raises StoreError if that can't be done."""
     from model_store.store import Store
+    from transplant_gain.wording import in_python_words
 
-    return Model(Store(Path(store)).load(version))
+    with in_python_words(store):
+        return Model(Store(Path(store)).load(version))

@@ -12,9 +12,7 @@ from training.settings import FitSettings
 
 def split_options(given: Mapping[str, object]) -> tuple[ReadOptions, FitSettings]:
     """Check the options. None stands for an option that was not given."""
-    known = [*ReadOptions.model_fields, *FitSettings.model_fields]
-    if unknown := [name for name in given if name not in known]:
-        raise InputError("\n".join(f"There is no option '{n}'.{suggestion(n, known)}" for n in unknown))
+    refuse_unknown(given, [*ReadOptions.model_fields, *FitSettings.model_fields])
     reading = {name: value for name, value in given.items() if value is not None}
     fitting = {name: reading.pop(name) for name in FitSettings.model_fields if name in reading}
     if "anchor" in fitting:
@@ -22,6 +20,11 @@ def split_options(given: Mapping[str, object]) -> tuple[ReadOptions, FitSettings
     if isinstance(indices := fitting.get("indices"), str) and indices.isdecimal():
         fitting["indices"] = int(indices)
     return validated(ReadOptions, reading), validated(FitSettings, fitting)
+
+
+def refuse_unknown(given: Mapping[str, object], known: list[str]) -> None:
+    if unknown := [name for name in given if name not in known]:
+        raise InputError("\n".join(f"There is no option '{n}'.{suggestion(n, known)}" for n in unknown))
 
 
 def read_config(path: str | PathLike[str] | None) -> dict[str, object]:

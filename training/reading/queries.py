@@ -2,17 +2,18 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from model_store.answering.answers import QUANTITIES, Offer
-from model_store.answering.warnings import Caution
+from model_store.answering.warnings import Caution, Warnings
 from model_store.card import DAYS_PER_UNIT, Card, Covariate, TimeUnit
 from model_store.encoding import fold
 from model_store.errors import QueryError
 from model_store.model import NO_OFFERS, Model
-from model_store.queries import LIFETIME, Queries, require_waiting
+from model_store.queries import LIFETIME, Queries, Query, require_waiting
 from training.card_wording import typical_organ
 from training.reading.findings import RAGGED, Findings, listing
 from training.reading.options import Dialect
@@ -34,6 +35,18 @@ _UNREADABLE = "?"  # stands in for a cell that is no number, and which the model
 _TRUTH = {"true": True, "false": False}
 
 
+class RawQuery(NamedTuple):
+    """A row's values, unchecked, in the order in which `Model.parse` takes them."""
+
+    patient: dict[str, object]
+    alive_time: object
+    waiting_time: object
+    horizon: object
+    level: object
+    time_unit: TimeUnit | None
+    donor: dict[str, object] | None
+
+
 def with_trained_codes(dialect: Dialect, card: Card) -> Dialect:
     """Codes that meant a missing value in training still do."""
     trained = card.reading.get("missing")
@@ -49,42 +62,28 @@ def open_queries(source: Source, card: Card, dialect: Dialect) -> Findings:
 
 def answer_rows(findings: Findings, model: Model, time_unit: TimeUnit | None, offers: bool) -> pl.DataFrame:
     """ANSWER_COLUMNS, CONTEXT_COLUMNS and any OFFER_COLUMNS for each row. A bad row has no numbers."""
-    if offers and not model.card.offers:
-        raise QueryError([NO_OFFERS])
     table, unit = findings.table, time_unit or model.card.time_unit
-    _warn_of_another_unit(findings, unit)
+    _check_table(findings, model.card, unit, offers)
     horizons: list[str | None] = [None] * len(table)
     of_offer = OFFER_COLUMNS if offers else ()
     bands = np.full((len(table), len(_BANDS + of_offer)), np.nan)
     warnings: list[str | None] = [None] * len(table)
     errors: list[str | None] = [None] * len(table)
-    names, donor_names = _names(model.card.covariates), _names(model.card.donor_covariates)
     for first, rows in _chunks(findings, model.card):
         good, queries = [], []
-        for row, values in enumerate(rows, first):
-            if table.ragged[row]:
-                errors[row] = RAGGED
-                continue
-            try:
-                alive_time, waiting_time, horizon, level, *covariates = values
-                patient, organ = dict(zip(names, covariates, strict=False)), covariates[len(names) :]
-                # A donor given in part is held to the same rules as a patient: nothing typical is filled in.
-                given = organ.count(None) < len(organ)
-                donor = dict(zip(donor_names, organ, strict=True)) if given else None
-                query = model.parse(patient, alive_time, waiting_time, horizon, level, time_unit, donor)
-                if offers:
-                    require_waiting(query)
-                horizons[row] = LIFETIME if query.horizon == np.inf else f"{query.horizon:.15g}"
+        for row, asked in enumerate(_as_asked(rows, model.card, time_unit), first):
+            query = RAGGED if table.ragged[row] else _checked(asked, model, offers)
+            if isinstance(query, str):
+                errors[row] = query
+            else:
+                horizons[row] = horizon_in_a_cell(query)
                 queries.append(query)
                 good.append(row)
-            except QueryError as error:
-                errors[row] = "; ".join(f"{_column_of(p.field)}: {p.message}" for p in error.problems)
         if good:
             answers = model.answer(Queries.stack(queries), offers)
             bands[good] = np.column_stack([part for band in answers.bands.values() for part in band])
             for position in np.flatnonzero(answers.bits):
-                notices = answers.warnings(int(position))
-                warnings[good[position]] = " | ".join(map(_in_a_cell, notices))
+                warnings[good[position]] = warnings_in_a_cell(answers.warnings(int(position)))
     texts: dict[str, Sequence[str | None]] = {
         "warnings": warnings,
         "error": errors,
@@ -100,6 +99,24 @@ def answer_rows(findings: Findings, model: Model, time_unit: TimeUnit | None, of
         ]
         + [pl.Series(name, column, pl.String) for name, column in texts.items()]
     ).select(*ANSWER_COLUMNS, *CONTEXT_COLUMNS, *of_offer)
+
+
+def checked_rows(
+    findings: Findings, model: Model, time_unit: TimeUnit | None, offers: bool
+) -> Iterator[tuple[RawQuery, Query | str]]:
+    """Each row's values, with the query that they make or the reason why they make none."""
+    _check_table(findings, model.card, time_unit or model.card.time_unit, offers)
+    for first, rows in _chunks(findings, model.card):
+        for row, asked in enumerate(_as_asked(rows, model.card, time_unit), first):
+            yield asked, RAGGED if findings.table.ragged[row] else _checked(asked, model, offers)
+
+
+def horizon_in_a_cell(query: Query) -> str:
+    return LIFETIME if query.horizon == np.inf else f"{query.horizon:.15g}"
+
+
+def warnings_in_a_cell(warnings: Warnings) -> str | None:
+    return " | ".join(map(_in_a_cell, warnings)) or None
 
 
 def beside(rows: pl.DataFrame, answers: pl.DataFrame) -> pl.DataFrame:
@@ -131,6 +148,32 @@ def out_of_the_way(names: list[str], answered: list[str]) -> tuple[dict[str, str
 
 def _names(covariates: Sequence[Covariate]) -> list[str]:
     return [covariate.name for covariate in covariates]
+
+
+def _check_table(findings: Findings, card: Card, unit: TimeUnit, offers: bool) -> None:
+    if offers and not card.offers:
+        raise QueryError([NO_OFFERS])
+    _warn_of_another_unit(findings, unit)
+
+
+def _as_asked(rows: list[tuple[object, ...]], card: Card, time_unit: TimeUnit | None) -> Iterator[RawQuery]:
+    names, donor_names = _names(card.covariates), _names(card.donor_covariates)
+    for alive_time, waiting_time, horizon, level, *covariates in rows:
+        patient, organ = dict(zip(names, covariates, strict=False)), covariates[len(names) :]
+        # A donor given in part is held to the same rules as a patient: nothing typical is filled in.
+        given = organ.count(None) < len(organ)
+        donor = dict(zip(donor_names, organ, strict=True)) if given else None
+        yield RawQuery(patient, alive_time, waiting_time, horizon, level, time_unit, donor)
+
+
+def _checked(asked: RawQuery, model: Model, offers: bool) -> Query | str:
+    try:
+        query = model.parse(*asked)
+        if offers:
+            require_waiting(query)
+    except QueryError as error:
+        return "; ".join(f"{_column_of(problem.field)}: {problem.message}" for problem in error.problems)
+    return query
 
 
 def _column_of(field: str) -> str:

@@ -1,0 +1,1 @@
+"""What the methods of `transplant_gain.Model` do: read queries, and give frames, plots and a display."""

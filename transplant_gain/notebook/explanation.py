@@ -1,0 +1,75 @@
+"""Each query's difference from a reference patient, split among the covariates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from model_store.answering.answers import QUANTITIES
+from model_store.answering.explanation import explain, parse_reference
+from model_store.errors import InputError, QueryError
+from model_store.queries import Query
+from training.reading.options import Dialect
+from training.reading.queries import RawQuery, checked_rows, warnings_in_a_cell
+from transplant_gain.notebook.asking import Asked, ask, covariates_of
+from transplant_gain.notebook.effects import as_text
+from transplant_gain.notebook.frames import long_frame
+from transplant_gain.telling import warn
+
+_SCHEMA = {
+    **dict.fromkeys(("covariate", "value", "reference"), pl.String),
+    **dict.fromkeys((*QUANTITIES, "total_gain", "reference_gain", "sampling_error"), pl.Float64),
+    **dict.fromkeys(("warnings", "reference_warnings"), pl.String),
+}
+
+
+def explanation_frame(asked: Asked, reference: object) -> Any:
+    model = asked.model
+    if asked.options.offers:
+        raise InputError("`explain` splits the gain, and not the advantage. Leave out `offers`.")
+    if not model.encoding.parts:
+        raise InputError("This model has no covariates, so there is no difference to explain.")
+    usual, against = _reference(asked, reference)
+    rows, errors = asked.rows()
+    parts = []
+    for row in rows:
+        found, own = explain(model, row.query, against), covariates_of(model, row.raw)
+        parts.append(
+            {
+                "covariate": found.covariates,
+                "value": [as_text(own[name]) for name in found.covariates],
+                "reference": [as_text(usual[name]) for name in found.covariates],
+                **found.contributions,
+                "total_gain": found.gain.estimate.item(),
+                "reference_gain": found.reference_gain,
+                "sampling_error": found.sampling_error,
+                "warnings": warnings_in_a_cell(found.warnings),
+                "reference_warnings": warnings_in_a_cell(found.reference_warnings),
+            }
+        )
+    return long_frame(asked, rows, errors, parts, _SCHEMA)
+
+
+def _reference(asked: Asked, reference: object) -> tuple[Mapping[str, object], Query]:
+    """Its covariates, raw and checked. Any times that it has are not used."""
+    model, example = asked.model, asked.model.card.example
+    if reference is None:
+        return example.patient | (example.donor or {}), parse_reference(model)
+    try:
+        raw = _only_row(ask(model, reference, asked.options.model_dump(include=set(Dialect.model_fields))))
+        return covariates_of(model, raw), parse_reference(model, raw.patient, raw.donor)
+    except QueryError:
+        raise  # its fields name the reference
+    except InputError as error:
+        raise InputError(f"`reference`: {error}") from None
+
+
+def _only_row(asked: Asked) -> RawQuery:
+    if len(asked.findings.table) != 1 or asked.findings.table.ragged.any():
+        raise InputError("It should be one patient, in one whole row.")
+    if asked.lacks("alive_time"):
+        asked.add("alive_time", 0)
+    [(raw, _)] = checked_rows(asked.findings, asked.model, None, offers=False)
+    for notice in asked.findings.warnings:
+        warn(f"`reference`: {asked.wording(notice.message)}")
+    return raw

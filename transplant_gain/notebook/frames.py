@@ -1,0 +1,86 @@
+"""Answers to queries as frames: of the kind that was given, and otherwise polars."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from model_store.answering.bands import Band
+from model_store.arrays import Floats
+from training.reading.queries import answer_rows, horizon_in_a_cell, out_of_the_way
+from training.reading.tables import is_pandas
+from transplant_gain.notebook.asking import Asked, Row
+
+_PARTS = ("", "_se", "_lower", "_upper")
+
+
+def predictions(asked: Asked, *, warn_of_failures: bool) -> Any:
+    answers = answer_rows(asked.findings, asked.model, asked.options.time_unit, asked.options.offers)
+    asked.warn_of_table()
+    if warn_of_failures:
+        asked.warn_of_failures(answers["error"].to_list())
+    of_input, of_answers = out_of_the_way(list(asked.given.columns), answers.columns)
+    return _beside(asked.given, of_input, _reworded(asked, answers).rename(of_answers))
+
+
+def band_columns(bands: Mapping[str, Band]) -> dict[str, Floats]:
+    return {name + part: own for name, band in bands.items() for part, own in zip(_PARTS, band, strict=True)}
+
+
+def long_frame(
+    asked: Asked,
+    rows: Sequence[Row],
+    errors: list[str | None],
+    parts: Sequence[Mapping[str, object]],
+    schema: Mapping[str, type[pl.DataType]],
+) -> Any:
+    """Several lines for each of `rows`, from its entry in `parts`; and for a bad row one, with its error.
+
+    Each line repeats its query's own columns. One that bears a name of the answer's becomes `input_NAME`.
+    """
+    asked.warn_of_failures(errors)
+    answered = {
+        row.position: pl.DataFrame(dict(part), schema, strict=False).with_columns(
+            horizon_used=pl.lit(horizon_in_a_cell(row.query))
+        )
+        for row, part in zip(rows, parts, strict=True)
+    }
+    blank = pl.DataFrame(schema={**schema, "horizon_used": pl.String}).clear(1)
+    pieces = [answered.get(position, blank) for position in range(len(errors))]
+    positions = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
+    answers = pl.concat([blank.clear(), *pieces]).select(
+        pl.Series("row", positions + 1),
+        *schema,
+        pl.Series("error", errors, pl.String).gather(positions),
+        model=pl.lit(asked.model.version, pl.String),
+        time_unit=pl.lit(asked.unit),
+        horizon_used="horizon_used",
+        model_warnings=pl.lit(" | ".join(asked.model.warning_codes) or None, pl.String),
+    )
+    given = asked.given.iloc[positions] if is_pandas(asked.given) else asked.given[positions]
+    return _beside(given, _making_way(list(given.columns), answers.columns), _reworded(asked, answers))
+
+
+def _making_way(names: list[str], answered: list[str]) -> dict[str, str]:
+    renamed = {}
+    for name in set(answered).intersection(names):
+        renamed[name] = f"input_{name}"
+        while renamed[name] in names:
+            renamed[name] = f"input_{renamed[name]}"
+    return renamed
+
+
+def _reworded(asked: Asked, answers: pl.DataFrame) -> pl.DataFrame:
+    """The columns of warnings, in Python's words."""
+    for name in {"warnings", "reference_warnings"}.intersection(answers.columns):
+        cells = answers[name].drop_nulls().unique()
+        if words := {cell: new for cell in cells if (new := asked.wording(cell)) != cell}:
+            answers = answers.with_columns(pl.col(name).replace(words))
+    return answers
+
+
+def _beside(given: Any, renamed: dict[str, str], answers: pl.DataFrame) -> Any:
+    if is_pandas(given):
+        return given.rename(columns=renamed).assign(**{column.name: column.to_numpy() for column in answers})
+    return given.rename(renamed).hstack(answers)

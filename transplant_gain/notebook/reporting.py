@@ -1,0 +1,58 @@
+"""Write the validation report for a Python user."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from model_store.errors import InputError
+from model_store.model import Model
+from training.reading.options import ReadOptions
+from training.report.page.render import summary
+from training.report.writing import write_report
+from transplant_gain.cli.terminal import printable, progress_bar
+from transplant_gain.options import refuse_unknown
+from transplant_gain.telling import warn, warn_of_model
+from transplant_gain.wording import in_python_words
+
+
+class Figures(dict[str, Any]):
+    """A notebook shows a cell's last value. This shows as the verdict, and not as thousands of numbers."""
+
+    verdict = ""
+
+    def __repr__(self) -> str:
+        return self.verdict
+
+
+def report(
+    model: Model,
+    cohort: Any,
+    out: str | os.PathLike[str],
+    by: str | Sequence[str],
+    horizon: float | str | None,
+    options: Mapping[str, object],
+) -> dict[str, Any]:
+    with in_python_words(model.card, cohort, out, by, options) as wording:
+        refuse_unknown(options, [*ReadOptions.model_fields, "by", "horizon"])
+        if not isinstance(out, str | os.PathLike):
+            raise InputError("`out` should be the path of the page to write.")
+        if not isinstance(by, str | list | tuple) or not all(isinstance(name, str) for name in by):
+            raise InputError("`by` should be a column's name, or a list of them.")
+        reading = {name: value for name, value in options.items() if value is not None}
+        with progress_bar() as stage:
+            found = write_report(
+                model,
+                cohort,
+                os.path.expanduser(out),
+                reading=reading,
+                by=by,
+                horizon=horizon,
+                progress=stage,
+            )
+    warn_of_model(model.card.warnings, wording)
+    for notice in found.warnings:
+        if notice not in model.card.warnings:
+            warn(f"Report warning {notice.code}: {wording(notice.message)}")
+    figures = Figures(found.model_dump(mode="json"))
+    figures.verdict = printable("\n".join(map(wording, summary(found))))
+    return figures
