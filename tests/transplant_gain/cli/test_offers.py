@@ -52,7 +52,7 @@ def test_a_column_named_advantage_makes_way_only_for_an_answer(kidney_store, que
 
 def test_a_model_without_offers_says_how_to_train_one(registry_store):
     model = tg.load(registry_store.path)
-    with pytest.raises(tg.InputError, match="train one with --offers"):
+    with pytest.raises(tg.InputError, match="train one with offers=True"):
         model.predict(pl.DataFrame([model.card["example"]["patient"] | {"alive_time": -1}]), offers=True)
 
 
