@@ -1,4 +1,4 @@
-"""`transplant-gain models`: list, show, activate and verify a store's versions."""
+"""`transplant-gain models`: list, show, compare, activate and verify a store's versions."""
 
 import json
 from typing import Annotated
@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from model_store.errors import StoreError
+from transplant_gain.cli.compare import compare
 from transplant_gain.cli.options import DEFAULT_STORE, StoreDirectory
 from transplant_gain.cli.terminal import progress, show, show_table, warn
 
-models = typer.Typer(help="List, show, activate and verify stored models.", no_args_is_help=True)
+models = typer.Typer(help="List, show, compare, activate and verify stored models.", no_args_is_help=True)
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 _LISTED = ("patients", "transplants", "indices", "horizon", "time_unit")
@@ -70,6 +71,9 @@ def show_version(
     show(f"Version {model.version}\nTraining data (SHA-256): {card.data_hash}\n")
     show_covariates(card)
     show_summary(card)
+
+
+models.command()(compare)
 
 
 @models.command()
