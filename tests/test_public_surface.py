@@ -40,6 +40,9 @@ COMMANDS = {
     "models": "",
     "models list": "--store --json",
     "models show": "version --store --json",
+    "models compare": f"""
+        old new file --store --json --horizon --time-unit --top --by --categorical --id --offers {DIALECT}
+    """,
     "models activate": "version --store",
     "models verify": "version --store",
 }
