@@ -344,7 +344,8 @@ def test_offers_rank_by_the_advantage_and_a_change_of_meaning_is_warned_of(compa
     )
     assert shifts["advantage"].falls == 3
     before, after = (
-        tg.Model(model).predict(table, offers=True)["advantage"] for model in (kidney_model, other)
+        tg.Model(kidney_model).predict(table.with_columns(**organ), offers=True)["advantage"]
+        for organ in (card.example.donor, other.card.example.donor)
     )
     assert found.overall.turns_negative == ((before > 0) & (after <= 0)).sum() > 0
 
