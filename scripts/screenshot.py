@@ -19,12 +19,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as store:
         Store(store).save(train_demo_model("kidney"))
         with serve(store) as server, open_chromium() as browser:
-            page = browser.new_page(viewport={"width": WIDTH, "height": 1400})
+            page = browser.new_page(viewport={"width": WIDTH, "height": 1800})
             page.goto(server.url)
             page.get_by_label("Age at listing").fill("61")
             page.get_by_role("radiogroup", name="Diabetes").get_by_label("Yes").check()
+            page.get_by_role("textbox", name="Kidney donor risk index").fill("1.4")
             page.wait_for_selector("[data-state=current]")
-            last = page.locator("#organs").bounding_box()
+            last = page.locator("#why").bounding_box()
             assert last
             taken = page.screenshot(
                 clip={"x": 0, "y": 0, "width": WIDTH, "height": last["y"] + last["height"] + 11}

@@ -9,7 +9,11 @@ import pytest
 from playwright.sync_api import expect
 
 import transplant_gain as tg
+from app.schema import codes
+from model_store.answering.warnings import SPARSE, WAIT_OUTSIDE, in_words
+from model_store.encoding import OUTSIDE_RANGE
 from model_store.store import Store
+from model_store.transitions import TRANSPLANTED, WAITING
 from tests.app.live import eventually, serve
 from tests.browser.explorer import assert_difference, assert_people, status
 from tests.model_store.test_formats import unpacked
@@ -80,7 +84,7 @@ def test_a_model_in_format_1_gets_the_same_page_without_organs_or_offers(explore
     seen = explorer.page.locator("main").inner_text()
     assert "no transplant now or at any later time" in seen
     assert not re.search("organ|listed", seen, re.IGNORECASE)
-    assert explorer.sheets() == 1
+    assert explorer.sheets() == 2  # the answer, and the reasons
 
 
 def test_the_words_for_any_time_or_chance_read_back_as_it(explorer, server):
@@ -179,8 +183,8 @@ def test_a_warning_is_on_screen_and_on_its_field_and_a_slip_gets_no_answer(explo
     warning = explorer.page.locator("#warnings li", has_text="Unusual for the cohort: age")
     answer = explorer.shows(server, patient={"age": 120})
     expect(warning).to_be_in_viewport()
-    for notice in answer["warnings"]:
-        expect(explorer.page.locator("#warnings")).to_contain_text(notice["message"])
+    expect(warning).to_contain_text("Hardly anyone in the cohort had such a value")
+    assert explorer.page.locator("#warnings li").count() >= len(answer["warnings"])
     expect(age).to_have_accessible_description(re.compile("Unusual for the cohort"))
     expect(marks).to_have_count(1)
 
@@ -193,6 +197,24 @@ def test_a_warning_is_on_screen_and_on_its_field_and_a_slip_gets_no_answer(explo
     explorer.wait()
     expect(warning).to_have_count(0)
     expect(marks).to_have_count(0)
+
+
+def test_every_warning_is_put_in_plain_words_that_keep_its_facts(explorer, server):
+    every = in_words(-1, {"age": OUTSIDE_RANGE}, {TRANSPLANTED: 0.12, WAITING: 0.34})
+    some = in_words(SPARSE[WAITING] | WAIT_OUTSIDE, {}, {})
+    assert {warning["code"] for warning in every} == set(codes.WARNINGS) - {"unusual_mixtures"}
+    every = [warning for warning in every if warning["code"] != "typical_donor"]  # the page names an organ
+    explorer.open(server)
+    reword = "async (all) => all.map((await import('./assets/warnings.js')).plainly)"
+    words, few = (" ".join(explorer.page.evaluate(reword, warnings)) for warnings in (every, some))
+    assert not re.search("covariate|residual|band|tail|training|at risk|--|undefined|null", words)
+    assert "had such a value, or this combination of values, or such a wait." in words
+    assert (
+        "Fewer than 10 patients like this one were followed at this time after a transplant or while" in words
+    )
+    assert "12% of the time alive with a transplant, and 34% of that without" in words
+    assert "had such a wait." in few
+    assert "at this time while waiting" in few
 
 
 def test_an_old_answer_is_veiled_at_once_and_a_late_reply_is_dropped(explorer, server):
@@ -286,4 +308,5 @@ def test_it_follows_the_store_from_empty_through_other_models_and_keeps_text_as_
         explorer.shows(server, years=(1 / 4, 1 / 2, 1), patient={f"<b>{MARKUP}": MARKUP, "__proto__": None})
         expect(page.locator("#warnings")).to_contain_text(f"A value is missing: {MARKUP} (<b>years).")
         expect(page.locator("#asked")).to_contain_text(f"<b>{MARKUP}: {MARKUP}")
+        expect(page.locator("#why")).to_contain_text(f"{MARKUP} (<b>years) not recorded (reference: ")
         expect(page.locator("img, label b")).to_have_count(0)

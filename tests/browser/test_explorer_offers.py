@@ -140,12 +140,67 @@ def test_the_verdict_turns_where_the_band_does(explorer, server):
     assert_difference(longer, {"estimate": 0.75, "lower": 0.65, "upper": 0.85}, "years")
 
 
+def test_the_reasons_have_the_parts_that_the_api_gives(explorer, server):
+    page, why = explorer.page, explorer.page.locator("#why")
+    explorer.open(server)
+    explorer.wait()
+    expect(why).to_contain_text("This is the reference patient")
+    numbers = {"Age at listing": 64, "Sensitisation": 85, "Dialysis before": 4, FRAILTY: 5, KDRI: 1.7}
+    for label, value in numbers.items():
+        page.get_by_role("textbox", name=label).fill(str(value))
+    for label in ("Diabetes", DCD):
+        page.get_by_role("radiogroup", name=label).get_by_label("Yes").check()
+    explorer.field("Sex").select_option("F")
+    explorer.field("Blood group").select_option("B")
+    patient = {"age": 64, "cpra": 85, "dialysis_years": 4, "frailty": 5, "diabetes": 1, "sex": "F"}
+    explorer.shows(server, patient=patient | {"blood_group": "B"}, donor={"kdri": 1.7, "dcd": 1})
+    with server.client() as client:
+        reply, card = client.post("/v1/explain", json=explorer.query).json(), client.get("/v1/model").json()
+
+    parts = sorted(reply["contributions"], key=lambda part: -abs(part["gain"]))
+    months = 12 * np.array([[p["with_transplant"], p["without_transplant"], p["gain"]] for p in parts])
+    months = np.vstack([months[:7], months[7:].sum(axis=0)])
+    cells = [float(text.replace("−", "-")) for text in why.locator(".parts td").all_text_contents()]
+    np.testing.assert_allclose(np.reshape(cells, (-1, 3)), months, atol=0.05)
+    labels = {c["name"]: c["label"] for c in card["covariates"] + card["donor_covariates"]}
+    names = [*(labels[part["covariate"]] for part in parts[:7]), "2 other values"]
+    expect(why.locator(".parts tbody th")).to_contain_text(names)
+    reach = """(bars) => bars.map((bar) => {
+        const [own, cell] = [bar, bar.parentElement].map((element) => element.getBoundingClientRect());
+        return (own.left + own.right - cell.left - cell.right) / (cell.width / 2);
+    })"""
+    drawn = why.locator(".parts i").evaluate_all(reach)
+    np.testing.assert_allclose(drawn, months[:, 2] / np.abs(months[:, 2]).max(), atol=0.01)
+
+    expect(why).to_contain_text(f"{12 * reply['gain']['estimate']:.1f} months for this patient")
+    expect(why).to_contain_text(f"{12 * reply['reference_gain']:.1f} months for the reference patient")
+    expect(why).to_contain_text(f"{KDRI} 1.7 (reference: {card['example']['donor']['kdri']:g})")
+    expect(why).to_contain_text(f"Age at listing (years): {card['example']['patient']['age']:g};")
+    expect(why).to_contain_text("describes the model, not what changing a value would do")
+    why.get_by_text("Show every part").click()
+    expect(why.locator(".numbers tbody tr")).to_have_count(len(parts))
+
+    def doubtful(route):
+        warned = {"warnings": [{"code": "unusual_mixtures", "message": "", "fields": []}]}
+        sparse = {
+            "reference_warnings": [{"code": "sparse_data", "message": "10 while waiting", "fields": []}]
+        }
+        route.fulfill(json=reply | warned | sparse | {"exact": False, "sampling_error": 0.01 / 12})
+
+    page.route(re.compile("v1/explain"), doubtful)
+    explorer.field(KDRI).press("Enter")
+    expect(why.locator(".warnings li")).to_contain_text(["A doubtful split", "for the reference patient"])
+    expect(why).to_contain_text("sampled, to within about 0.02 months")
+
+
 def test_it_fits_a_laptop_and_one_sheet_and_is_legible_in_both_schemes(explorer, server):
     page = explorer.page
     explorer.open(server)
     explorer.wait()
     for part in ("#query", "#people", "#facts", "#caveats"):
         expect(page.locator(part)).to_be_in_viewport(ratio=1)
+
+    assert explorer.sheets() == 1
 
     explorer.field("Age at listing (years)").fill("90")
     explorer.field("Sensitisation, as cPRA (%)").fill("100")
@@ -156,7 +211,7 @@ def test_it_fits_a_laptop_and_one_sheet_and_is_legible_in_both_schemes(explorer,
     explorer.wait()
     assert page.locator("#warnings li").count() >= 3
     expect(explorer.field(KDRI)).to_have_accessible_description(re.compile("Unusual"))
-    assert explorer.sheets() == 1
+    assert explorer.sheets() == 2  # the reasons start a sheet, so an answer that ran over would make 3
     backgrounds = set()
     for scheme in ("light", "dark"):
         page.emulate_media(color_scheme=scheme)

@@ -4,6 +4,7 @@ import { ask } from "./api.js";
 import { side } from "./choices.js";
 import { onlyValues } from "./covariates.js";
 import { reach } from "./support.js";
+import { implausibility } from "./warnings.js";
 import { DAYS } from "./words.js";
 
 const ORGAN_STEPS = 40;
@@ -13,7 +14,6 @@ const MOST_CATEGORIES = 8; // of a donor covariate that are compared
 const MILESTONES = [[12, 36, 60], [12, 24, 36], [6, 12, 24], [3, 6, 12], [1, 3, 6], [1, 2, 3]];
 const LONGER_HORIZONS = [20, 15, 10, 5, 3, 2, 1]; // years
 const [SMALL, LARGE] = [0.05, 0.1]; // gains, as shares of the horizon: 3 and 6 months in 5 years
-const IMPLAUSIBLE = ["implausible_value", "implausible_lifetime"];
 
 const steps = (low, high, count) =>
   [...Array.from({ length: count }, (_, i) => low + (high - low) * (i / count)), high];
@@ -65,8 +65,6 @@ async function longerView(card, route, query, answer) {
   return null;
 }
 
-const implausibility = ({ warnings }) => warnings.find(({ code }) => IMPLAUSIBLE.includes(code));
-
 /** `varied` is the donor covariate by which organs are compared, if there is one. */
 export async function consult(card, { waiting_time: wait, ...offered }, varied) {
   const { alive_time: now, ...timeless } = offered;
@@ -77,13 +75,14 @@ export async function consult(card, { waiting_time: wait, ...offered }, varied) 
   if (implausible) return { answer, warnings: answer.warnings, implausible };
 
   const times = timeAxis(card, now);
-  const [people, survival, surface, organs, longer] = await Promise.all([
+  const [people, survival, explanation, surface, organs, longer] = await Promise.all([
     ask(card, "survival", { ...query, offers, times: milestones(card) }),
     ask(card, "survival", { ...query, offers }),
+    ask(card, "explain", query),
     ask(card, "gain/surface", { ...timeless, alive_times: times, waiting_times: times }),
     offers && varied ? otherOrgans(card, query, varied) : null,
     longerView(card, route, query, answer),
   ]);
   const byCode = new Map([people, survival, answer].flatMap((reply) => reply.warnings).map((w) => [w.code, w]));
-  return { answer, warnings: [...byCode.values()], people, survival, surface, organs, longer };
+  return { answer, warnings: [...byCode.values()], people, survival, explanation, surface, organs, longer };
 }

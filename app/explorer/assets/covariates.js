@@ -16,6 +16,7 @@ export function onlyValues(covariate) {
 }
 
 export function valueInWords(covariate, value) {
+  if (value === null) return "not recorded";
   if (isFlag(covariate)) return value ? "Yes" : "No";
   return covariate.type === "categorical" ? value : rounded(value, 10);
 }

@@ -75,7 +75,7 @@ export function showFigure(section, figure) {
 
   let drawnAt = 0;
   drawers.set(section, () => {
-    const paper = section.matches("#results:has(#organs[hidden]) > *") ? PAPER_WIDTHS.alone : PAPER_WIDTHS.shared;
+    const paper = section.matches("#sheet:has(#organs[hidden]) > *") ? PAPER_WIDTHS.alone : PAPER_WIDTHS.shared;
     const width = printing ? paper : canvas.clientWidth;
     if (!width || width === drawnAt) return;
     drawnAt = width;

@@ -10,7 +10,8 @@ import { QueryForm, sameForm } from "./form.js";
 import { showAsked, showModel } from "./model.js";
 import { organsFigure } from "./organs.js";
 import { survivalFigure } from "./survival.js";
-import { fieldMarks, showWarnings, warningTitle } from "./warnings.js";
+import { fieldMarks, plainly, showWarnings, warningTitle } from "./warnings.js";
+import { showWhy } from "./why.js";
 
 const TYPING_PAUSE = 350; // milliseconds, as are the next two
 const RETRY_AFTER = 3000;
@@ -48,12 +49,11 @@ function adopt(active) {
   showModel(card);
 }
 
-function show(replies) {
+function show(query, replies) {
   const { answer, warnings, survival, organs, surface, implausible } = replies;
   form.warn(fieldMarks(card, answer, warnings));
   if (implausible) {
-    const remedy = implausible.fields.length ? "Check the value and its unit." : implausible.message;
-    return setState("none", `No answer. ${warningTitle(card, implausible)}. ${remedy}`);
+    return setState("none", `No answer. ${warningTitle(card, implausible)}. ${plainly(implausible)}`);
   }
   setState("current");
   showAsked(form.entries(), answer);
@@ -61,6 +61,7 @@ function show(replies) {
   showWarnings(card, warnings);
   showFigure(byId("organs"), organs && organsFigure(organs, answer)); // first: the next takes what is left
   showFigure(byId("survival"), survivalFigure(card, survival, answer));
+  showWhy(card, query, replies);
   showFigure(byId("surface"), surfaceFigure(card, surface, answer));
   byId("status").textContent = spoken();
 }
@@ -108,7 +109,7 @@ async function update() {
     const query = form.read();
     const replies = query && (await consult(card, query, form.varied()));
     if (mine !== turn) return false;
-    if (replies) show(replies);
+    if (replies) show(query, replies);
     else showInvalid();
   } catch (error) {
     if (mine !== turn) return false;

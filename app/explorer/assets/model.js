@@ -7,7 +7,20 @@ import { warningItem } from "./warnings.js";
 const SIMULATED = "simulated_cohort";
 const FEW = 2; // of the model's own warnings are named in the header
 
-const named = ({ code }) => code.replaceAll("_", " ");
+// For the codes that would say little to a clinician.
+const NAMES = new Map([
+  ["many_removed", "many left the list, fate unknown"],
+  ["extreme_weights", "some patients hardly ever stay listed"],
+  ["many_terms", "few deaths for so many values"],
+  ["constant_wait", "all recipients waited equally long"],
+  ["discrete_index", "few distinct kinds of patient"],
+  ["weak_index", "patients' values say little about risk"],
+  ["weak_anchor", "unstable coefficients"],
+  ["not_converged", "the fit did not settle"],
+  ["simulated_cohort", "simulated patients"],
+]);
+
+const named = ({ code }) => NAMES.get(code) ?? code.replaceAll("_", " ");
 
 export function showModel(card) {
   const cohort = `${count(card.patients)} patients and ${count(card.transplants)} transplants`;

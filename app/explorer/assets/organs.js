@@ -6,7 +6,7 @@ import { html } from "./dom.js";
 import { capitalised, fixed, percent, title, withRange } from "./format.js";
 import { legend, Plot, roundSteps } from "./plot.js";
 import { caveats, isSparse, SPARSE } from "./support.js";
-import { DAYS, moreLife, span } from "./words.js";
+import { moreLife, readableUnit, span } from "./words.js";
 
 const HEIGHT = 230;
 const TITLE = "Would a better or worse organ change the answer?";
@@ -79,9 +79,7 @@ export function organsFigure(organs, answer) {
   const write = (value) => (value === own ? valueInWords(covariate, own) : fixed(value, decimals));
 
   const limits = [0, ...points.flatMap(({ advantage }) => [advantage.lower, advantage.upper])];
-  const widest = Math.max(...limits.map(Math.abs)) * DAYS[unit];
-  const shownIn = widest > 3 * DAYS.years ? "years" : widest > 2 * DAYS.months ? "months" : "days";
-  const scaled = (time) => (time * DAYS[unit]) / DAYS[shownIn];
+  const [shownIn, scaled] = readableUnit(limits, unit);
   const steps = roundSteps(scaled(Math.min(...limits)), scaled(Math.max(...limits)), 5);
   const up = { low: steps[0], high: steps.at(-1), title: `${capitalised(shownIn)} gained by accepting` };
   const unsettled = stretches(points).filter(({ band }) => side(band) === 0);

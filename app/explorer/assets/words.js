@@ -25,6 +25,13 @@ export function inWords(time, unit, round = Math.round) {
 
 export const about = (time, unit) => (inWords(time, unit) === UNDER_A_DAY ? "" : "about ") + inWords(time, unit);
 
+/** One unit in which to set several times side by side, and a function that converts them to it. */
+export function readableUnit(times, unit) {
+  const days = Math.max(...times.map(Math.abs)) * DAYS[unit];
+  const readable = days > 3 * DAYS.years ? "years" : days > 2 * DAYS.months ? "months" : "days";
+  return [readable, (time) => (time * DAYS[unit]) / DAYS[readable]];
+}
+
 /** An interval's two ends. Where they would read alike they are rounded outwards, lest it seem exact. */
 function ends(low, high, write) {
   const nearest = [write(low, Math.round), write(high, Math.round)];
