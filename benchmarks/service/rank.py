@@ -4,16 +4,21 @@
 
 The time is a caller's, from the first byte sent to the last byte of the ranking. Memory is the growth of
 a fresh server's peak. The last column is the slowest liveness probe during a further, untimed, request.
+That request comes from another process: here, reading its reply would hold up the probe's own client.
 """
 
 import argparse
 import gc
 import json
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
+from tempfile import NamedTemporaryFile
 from time import perf_counter, sleep
+
+import httpx
 
 from benchmarks.service.common import peak_mib, registry_store, varied_queries
 from tests.app.live import serve
@@ -29,11 +34,42 @@ def seconds(work: Callable[[], object]) -> float:
     return elapsed
 
 
+def send(url: str, body: Path) -> None:
+    """Ask for a ranking, and throw it away as it comes."""
+    with httpx.stream(
+        "POST", f"{url}/v1/rank", content=body.read_bytes(), timeout=120, trust_env=False
+    ) as reply:
+        for _ in reply.raise_for_status().iter_raw():
+            pass
+
+
+def slowest_probe(url: str, body: bytes) -> float:
+    with (
+        NamedTemporaryFile() as file,  # pickling the body for the other process would hold up this one too
+        ProcessPoolExecutor(1, get_context("spawn")) as other,
+        httpx.Client(base_url=url, timeout=120, trust_env=False) as prober,
+    ):
+
+        def probe() -> None:
+            prober.get("/health/live").raise_for_status()
+
+        Path(file.name).write_bytes(body)
+        other.submit(seconds, int).result()  # its start and its imports are over before the probes begin
+        probe()
+        gc.collect()
+        ranking, slowest = other.submit(send, url, Path(file.name)), 0.0
+        while not ranking.done():
+            slowest = max(slowest, seconds(probe))
+            sleep(0.01)
+        ranking.result()
+    return slowest
+
+
 def measure(store: Path, size: int, rounds: int) -> str:
     candidates = [{"id": f"C{n:06}", **query} for n, query in enumerate(varied_queries(size))]
     body, first = (json.dumps({"candidates": part}).encode() for part in (candidates, candidates[:1]))
     del candidates
-    with serve(store) as server, server.client() as http, server.client() as prober:
+    with serve(store) as server, server.client() as http:
 
         def rank(content: bytes = body) -> bytes:
             return bytes(http.post("/v1/rank", content=content).raise_for_status().content)
@@ -45,11 +81,7 @@ def measure(store: Path, size: int, rounds: int) -> str:
         memory = peak_mib(server.process.pid) - idle
         gc.collect()
         pairs = [(seconds(rank), seconds(lambda: json.loads(body))) for _ in range(rounds)]
-        with ThreadPoolExecutor() as pool:
-            ranking, probe = pool.submit(rank), 0.0
-            while not ranking.done():
-                probe = max(probe, seconds(lambda: prober.get("/health/live").raise_for_status()))
-                sleep(0.01)
+        probe = slowest_probe(server.url, body)
     ours, loads = map(median, zip(*pairs, strict=True))
     return (
         f"{size:10,} {len(body) / 2**20:8.1f} {ours:7.2f} {loads:12.3f} {ours / loads:6.1f} "
