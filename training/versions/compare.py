@@ -32,11 +32,13 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
         raise InputError(f"{who} trained with --offers. Leave that option out, to compare by the gain.")
     unit = common_unit(*cards, options.time_unit)
     table = open_list(source, cards, options)
+    if not len(table):
+        raise InputError("The file has column names, but no rows to compare.")
     scored = score(table, models, options, unit)
     compared = scored["old"].ranked & scored["new"].ranked
     if not compared.any():
         raise InputError("\n- ".join(["No row is scored by both versions.", *_reasons(table, scored)]))
-    horizon = common_horizon(scored["old"], scored["new"], compared)
+    horizon = common_horizon(scored["old"], scored["new"])
     people = read_people(table, cards, options, compared)
 
     rows = np.flatnonzero(compared)

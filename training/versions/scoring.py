@@ -85,9 +85,9 @@ def score(
     return scored
 
 
-def common_horizon(old: Scored, new: Scored, compared: Flags) -> Horizon:
-    """The one that all the compared rows were answered at, under both versions."""
-    used = pl.concat(scored.answers["horizon_used"].filter(compared) for scored in (old, new)).unique()
+def common_horizon(old: Scored, new: Scored) -> Horizon:
+    """The one that every row was answered at. That includes those left out, which are set against the top."""
+    used = pl.concat(scored.answers["horizon_used"].filter(scored.ranked) for scored in (old, new)).unique()
     spans = [inf if span == LIFETIME else float(span) for span in used]
     if not isclose(min(spans), max(spans)):
         raise InputError(

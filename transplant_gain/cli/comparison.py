@@ -161,8 +161,8 @@ def _show_movers(heading: str, movers: Sequence[Mover], found: Comparison) -> No
 
 
 def _show_subgroups(subgroups: Subgroups, found: Comparison) -> None:
-    column = subgroups.column.replace("\n", " ")
-    show(f"\nBy {column}: the mean {found.ranked_by}, agreement within the group, and rows in the top")
+    show()
+    _say(f"By {subgroups.column}: the old mean {found.ranked_by}, its change, ranks, and rows in the top", "")
     places, notes = _decimals(found), []
     lines = [["", "rows", "old", "change", "Spearman", "top", "enter", "leave"]]
     for group in subgroups.groups:
@@ -175,7 +175,7 @@ def _show_subgroups(subgroups: Subgroups, found: Comparison) -> None:
             )
         if group.left_out:
             notes.append(
-                f"{group.left_out:,} of {group.level}{'' if summary else ' (too few remain to show)'}"
+                f"{_rows(group.left_out)} of {group.level}{'' if summary else ' (too few remain to show)'}"
             )
     if len(lines) > 1:
         show_table(lines, "<>>>>>>>")

@@ -265,6 +265,8 @@ def test_there_is_one_horizon_or_no_comparison(compare):
     for cells in (["2", "lifetime"], ["2", "3"], [None, None], ["5", None]):
         with pytest.raises(tg.InputError, match="Choose one with --horizon"):
             compare("old", "short", table.with_columns(horizon=pl.Series(cells * 10)))
+    with pytest.raises(tg.InputError, match="Choose one with --horizon"):  # though centre C is left out
+        compare("old", "new", table[:2].with_columns(centre=pl.Series(["A", "C"]), horizon=pl.Series([2, 9])))
     from_file = compare("old", "short", table.with_columns(horizon=2))
     chosen = compare("old", "short", table.with_columns(Horizon=pl.Series(["9", "soon"] * 10)), horizon="2")
     assert chosen.overall == from_file.overall
@@ -307,6 +309,7 @@ def test_rows_left_out_are_named_with_the_reason_and_without_their_values(comman
     assert "in its top: id p2" in for_people
     nothing = command("old", "new", table[:3])
     assert "No row is scored by both versions" in nothing.err
+    assert "no rows to compare" in command("old", "new", table[:0]).err
     assert not any(value in done.out + for_people + nothing.err for value in ("secret", "6543 "))
 
 
