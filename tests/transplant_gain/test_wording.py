@@ -17,6 +17,7 @@ from transplant_gain.wording import Wording
 
 ROOT = Path(__file__).parents[2]
 FLAG = re.compile(r"--[a-z]")
+COMMANDS_ONLY = "^training/(simulation|versions)"
 OPTIONS = [*ReadOptions.model_fields, *FitSettings.model_fields]
 
 
@@ -26,6 +27,7 @@ def messages(node):
         "role.name": "event",
         "self._role.name": "event",
         "o": "dmy",
+        "offered": "",
         "settings.smoother": "local-linear",
     }
     if isinstance(node, ast.JoinedStr):
@@ -43,8 +45,7 @@ def messages(node):
 def test_no_message_that_python_can_meet_keeps_a_flag():
     """If this fails for a new message, add its flag to transplant_gain/wording.py."""
     paths = [path for package in ("training", "model_store") for path in (ROOT / package).rglob("*.py")]
-    # Only commands use these. The last makes the flags that the next lines try.
-    paths = [p for p in paths if not re.search("simulation|comparing|options.py", str(p.relative_to(ROOT)))]
+    paths = [path for path in paths if not re.search(COMMANDS_ONLY, path.relative_to(ROOT).as_posix())]
     sources = [text for path in paths if FLAG.search(text := path.read_text("utf-8"))]
     flagged = [message for text in sources for message in messages(ast.parse(text)) if FLAG.search(message)]
     assert len(flagged) > 100
@@ -94,10 +95,10 @@ def test_a_path_stays_as_it_is(tmp_path):
 
 def test_warnings_are_reworded_but_the_card_is_the_same_for_every_caller(kidney_store, tmp_path):
     with pytest.warns(UserWarning, match="Model warning") as shown:
-        model = tg.fit(small_cohort(40), time_unit="days", indices=1)
-    assert any("--covariates" in notice["message"] for notice in model.card["warnings"])
-    assert any("with `covariates`" in str(warning.message) for warning in shown)
-    assert "with `covariates`" in model._repr_html_()
+        model = tg.fit(small_cohort(100), time_unit="days", anchor=["age", "bmi"])
+    assert any("--anchor names" in notice["message"] for notice in model.card["warnings"])
+    assert any("`anchor` names" in str(warning.message) for warning in shown)
+    assert "`anchor` names" in model._repr_html_()
     tg.save(tg.load(kidney_store.path), tmp_path)
     with pytest.warns(UserWarning, match="trained without offers=True"):
         tg.save(model, tmp_path)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from model_store.card import Card, Contrast, Covariate, Effect
+from model_store.card import Card, Contrast, Covariate, Effect, TimeUnit
 from model_store.errors import InputError
 from model_store.model import Model
 from model_store.queries import Queries, Query
@@ -63,7 +63,7 @@ def effects_of(card: Card) -> tuple[Effect, ...]:
 
 def for_whom(card: Card) -> str:
     organ = f"a typical organ ({typical_organ(card)})" if card.donor_covariates else "an organ"
-    when = f"{card.example.alive_time:g} {card.time_unit} after listing"
+    when = f"{duration(card.example.alive_time, card.time_unit)} after listing"
     return f"For a typical patient ({typical_patient(card)}), offered {organ} {when}."
 
 
@@ -85,6 +85,10 @@ def as_text(value: object) -> str:
     if value is None:
         return "(missing)"
     return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def duration(time: float, unit: TimeUnit) -> str:
+    return f"{time:.6g} {unit.removesuffix('s') if time == 1 else unit}"
 
 
 def _example_with(model: Model, name: str, value: float | str | None) -> Query:

@@ -1,4 +1,4 @@
-"""The examples of docs/python.md run, and `report` is judged on them."""
+"""The examples of docs/python.md run, the report among them."""
 
 import re
 import shlex
@@ -19,7 +19,8 @@ def test_the_examples_run(tmp_path, monkeypatch):
     def run():
         for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL):
             if language == "sh":
-                app(shlex.split(code)[1:], standalone_mode=False)
+                for line in code.splitlines():
+                    app(shlex.split(line)[1:], standalone_mode=False)
             else:
                 exec(code, names)
 

@@ -70,7 +70,9 @@ def test_the_gain_is_drawn_as_predicted(kidney, patient, ax, along, fixed, title
     assert gains == pytest.approx(kidney.predict(query | {along: at})["gain"].to_numpy())
     [own] = (line.get_xydata()[0] for line in ax.lines if line.get_marker() == "D")
     assert own == pytest.approx([query[along], kidney.predict(query)["gain"].item()])
-    assert (ax.get_xlabel(), ax.get_ylabel()) == (title, "Time alive gained within 5 years (years)")
+    assert ax.get_xlabel() == title
+    assert ax.get_ylabel().split() == ["Time", "alive", "gained", "within", "5", "years", "(years)"]
+    assert ("Already transplanted, at 0.5 years" in notes(ax)) == bool(fixed)
 
 
 def test_categories_are_points_and_need_no_value_in_the_query(kidney, patient, ax):

@@ -31,9 +31,9 @@ _SHADES: dict[str, dict[str, Any]] = {
 }
 _FADED = 0.5
 _NOTES = "notes"  # the id of their artist
-_NOTE_SIZE = 8  # points
-_LINE = (30, 80)  # the fewest and the most letters that one of their lines holds
-_LETTER = 0.56 * _NOTE_SIZE / 72  # the usual width of one, in inches
+_NOTE_SIZE, _LABEL_SIZE = 8, 10  # points
+_LINE = (24, 80)  # the fewest and the most letters to a line
+_LETTER = 0.5  # the usual width of one, as a share of its size
 
 
 class Style(NamedTuple):
@@ -125,8 +125,10 @@ class Chart:
 
     def finish(self, x: str, y: str, notes: Iterable[str], *, key_on_top: bool = False) -> Axes:
         """Label the axes. The notes end with the model's warnings, which so stay with a saved picture."""
-        self.ax.set_xlabel(literal(x, 70))
-        self.ax.set_ylabel(literal(y, 50))
+        self.ax.set_xlabel(literal(x, self._letters(self.ax.bbox.width, _LABEL_SIZE)))
+        self.ax.set_ylabel(
+            literal(y, self._letters(self.ax.bbox.height * 0.8, _LABEL_SIZE))
+        )  # less the notes
         if key := self._key | self._shading:
             place: dict[str, Any] = {"loc": "upper center", "ncols": 2} if key_on_top else {}
             self.ax.legend(list(key.values()), list(key), fontsize="small", framealpha=0.85, **place)
@@ -134,11 +136,15 @@ class Chart:
         self._write([*notes, *([f"The model's warnings: {codes}."] if codes else [])])
         return self.ax
 
-    def _write(self, notes: list[str]) -> None:
-        earlier = [text for text in self.ax.texts if text.get_gid() == _NOTES]
+    def _letters(self, pixels: float, size: int) -> int:
+        """How many go on a line."""
         figure = self.ax.figure
         assert figure is not None
-        width = int(np.clip(self.ax.bbox.width / figure.dpi / _LETTER, *_LINE))
+        return int(np.clip(pixels / figure.dpi * 72 / (_LETTER * size), *_LINE))
+
+    def _write(self, notes: list[str]) -> None:
+        earlier = [text for text in self.ax.texts if text.get_gid() == _NOTES]
+        width = self._letters(self.ax.bbox.width, _NOTE_SIZE)
         paragraphs = [paragraph for text in earlier for paragraph in text.get_text().split(" \n")]
         paragraphs += [literal(note, width) for note in notes]
         for text in earlier:

@@ -14,7 +14,7 @@ from model_store.errors import InputError
 from model_store.model import Model
 from training.card_wording import Line, effect_lines, titles
 from training.reading.options import suggestion
-from transplant_gain.notebook.effects import as_text, contrast_marks, effects_of, for_whom
+from transplant_gain.notebook.effects import as_text, contrast_marks, duration, effects_of, for_whom
 from transplant_gain.notebook.plots.chart import BLUE, GREY, ORANGE, Chart, Series, Style, literal
 
 _MEASURES = {
@@ -112,7 +112,7 @@ def _mark_ratios(axis: Axis) -> None:
 
 
 def _title(card: Card, measure: str) -> str:
-    span = f"{card.horizon:.6g} {card.time_unit}"
+    span = duration(card.horizon, card.time_unit)
     return (
         f"Change in gain within {span} ({card.time_unit})"
         if measure == "gain"

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from model_store.answering.answers import Answers
 from model_store.answering.warnings import Caution, Warnings
-from model_store.card import Covariate
+from model_store.card import Covariate, TimeUnit
 from model_store.errors import InputError
 from model_store.model import Model
 from model_store.queries import Queries
@@ -16,7 +16,7 @@ from training.card_wording import titles
 from training.reading.options import suggestion
 from training.reading.queries import RawQuery
 from transplant_gain.notebook.asking import Asked, Row, covariates_of
-from transplant_gain.notebook.effects import covariate_named
+from transplant_gain.notebook.effects import covariate_named, duration
 from transplant_gain.notebook.plots.chart import BLUE, GREEN, GREY, Chart, Series, Style, literal
 from transplant_gain.notebook.plots.patients import Patients
 from transplant_gain.notebook.survival import Marks
@@ -70,7 +70,7 @@ def plot_gain(asked: Asked, along: str, ax: Axes | None) -> Axes:
     chart.ax.axhline(0, color=GREY, linewidth=0.8)
 
     patients.warn(warnings := [_warnings(own) for own in swept])
-    notes = [_reading(asked, patients.rows, covariate), *patients.notes(warnings)]
+    notes = [_reading(patients, covariate), *patients.notes(warnings)]
     x = names[along] if covariate else f"Time since listing ({asked.unit})"
     return chart.finish(x, f"Time alive gained{_within(patients.rows, asked.unit)} ({asked.unit})", notes)
 
@@ -117,18 +117,20 @@ def _warnings(swept: _Swept) -> Warnings:
     return list(found.values())
 
 
-def _reading(asked: Asked, rows: list[Row], covariate: Covariate | None) -> str:
+def _reading(patients: Patients, covariate: Covariate | None) -> str:
+    asked, rows = patients.asked, patients.rows
     if covariate is None:
         waiting = {row.query.waiting_time == row.query.alive_time for row in rows}
-        state = ", and is offered an organ then" if waiting == {True} else ""
-        return f"Each point is for a patient who has lived that long{state}."
-    now = {row.query.alive_time for row in rows}
-    when = f"At {now.pop():.6g} {asked.unit} after listing" if len(now) == 1 else "At each query's alive time"
+        return (
+            f"Each point is for a patient who is {'offered an organ' if waiting == {True} else 'alive'} then."
+        )
     organ = covariate.name in asked.model.encoding.donor_parts and any(row.raw.donor is None for row in rows)
-    return f"{when}, with all else as given{', or as in a typical organ' if organ else ''}."
+    return f"At {patients.now}, with all else as given{', or as in a typical organ' if organ else ''}."
 
 
-def _within(rows: list[Row], unit: str) -> str:
+def _within(rows: list[Row], unit: TimeUnit) -> str:
     if len(horizons := {row.query.horizon for row in rows}) > 1:
         return " within each query's horizon"
-    return f" within {horizon:.6g} {unit}" if np.isfinite(horizon := horizons.pop()) else " over a lifetime"
+    return (
+        f" within {duration(horizon, unit)}" if np.isfinite(horizon := horizons.pop()) else " over a lifetime"
+    )

@@ -10,7 +10,7 @@ from model_store.answering.warnings import Warnings
 from model_store.errors import InputError
 from training.card_wording import titles
 from transplant_gain.notebook.asking import Asked, Row, covariates_of
-from transplant_gain.notebook.effects import as_text
+from transplant_gain.notebook.effects import as_text, duration
 from transplant_gain.notebook.plots.chart import GREY, Chart, Style
 from transplant_gain.telling import warn
 
@@ -40,6 +40,10 @@ class Patients:
         asked.warn_of_failures(errors)
         failed = np.array([error is not None for error in errors])
         return cls(asked, rows, asked.findings.table.where(failed) if failed.any() else None)
+
+    @property
+    def now(self) -> str:
+        return self._since_listing({row.query.alive_time for row in self.rows}, "alive")
 
     def styles(
         self, chart: Chart, kinds: Sequence[Style], *, point: bool = False, along: Collection[str] = ()
@@ -77,6 +81,10 @@ class Patients:
 
     def notes(self, warnings: Sequence[Warnings]) -> Iterator[str]:
         """For under the plot."""
+        past = {row.position: row.query for row in self.rows if row.query.waiting_time < row.query.alive_time}
+        if past:
+            when = self._since_listing({query.waiting_time for query in past.values()}, "waiting")
+            yield f"{self._with_rows('Already transplanted', list(past))}, at {when}."
         levels = dict.fromkeys(f"{100 * row.query.level:.6g}%" for row in self.rows)
         yield f"Pointwise {' and '.join(levels)} intervals."
         if self.left_out:
@@ -88,11 +96,16 @@ class Patients:
         if rows_by_code:
             yield f"Warnings: {', '.join(self._with_rows(*entry) for entry in rows_by_code.items())}."
 
-    def _with_rows(self, code: str, positions: list[int]) -> str:
+    def _since_listing(self, times: set[float], kind: str) -> str:
+        if len(times) > 1:
+            return f"each query's {kind} time"
+        return f"{duration(times.pop(), self.asked.unit)} after listing"
+
+    def _with_rows(self, words: str, positions: list[int]) -> str:
         table = self.asked.findings.table
         if len(positions) == len(self.rows):
-            return code
-        return f"{code} ({table.where(np.isin(np.arange(len(table)), positions))})"
+            return words
+        return f"{words} ({table.where(np.isin(np.arange(len(table)), positions))})"
 
     def _where(self, row: Row) -> str:
         table = self.asked.findings.table

@@ -29,8 +29,6 @@ def plot_survival(asked: Asked, times: object, ax: Axes | None) -> Axes:
     chart.ax.margins(x=0, y=0.02)
     chart.ax.yaxis.set_major_formatter(PercentFormatter(1))
 
-    now = {row.query.alive_time for row in patients.rows}
-    start = f"{now.pop():.6g} {asked.unit} after listing" if len(now) == 1 else "each query's alive time"
     patients.warn(warnings := [own.warnings for own in found])
-    notes = [f"Now is {start}.", *patients.notes(warnings)]
+    notes = [f"Now is {patients.now}.", *patients.notes(warnings)]
     return chart.finish(f"Time from now ({asked.unit})", "Chance of being alive", notes)
