@@ -28,12 +28,14 @@ class Records(NamedTuple):
 def read_records(given: Mapping[Any, Any] | Sequence[Any], card: Card) -> Records:
     if isinstance(given, Mapping):
         flat, unit = _flat(given, card)
-        return Records(_frame(_columns(flat)), _units(list(unit) if _is_column(unit) else [unit]))
+        return Records(_frame(_columns(flat), 1), _units(list(unit) if _is_column(unit) else [unit]))
     if not given or not all(isinstance(query, Mapping) for query in given):
         raise InputError("A list of queries should hold a dict for each, and at least one.")
     rows, units = zip(*(_flat(query, card) for query in given), strict=True)
     names = dict.fromkeys(name for row in rows for name in row)
-    return Records(_frame({name: [row.get(name) for row in rows] for name in names}), _units(units))
+    return Records(
+        _frame({name: [row.get(name) for row in rows] for name in names}, len(rows)), _units(units)
+    )
 
 
 def plain(value: object) -> object:
@@ -96,9 +98,9 @@ def _columns(flat: dict[str, Any]) -> dict[str, list[object]]:
     return {name: columns.get(name, [value] * count) for name, value in flat.items()}
 
 
-def _frame(columns: dict[str, list[object]]) -> pl.DataFrame:
-    """A model without covariates may be asked about `{}`, and a frame needs a column to have a row."""
-    return pl.DataFrame([_series(*column) for column in columns.items()] or {"row": [1]})
+def _frame(columns: dict[str, list[object]], count: int) -> pl.DataFrame:
+    """Without columns, as for a model without covariates, it numbers `count` rows: a frame needs one."""
+    return pl.DataFrame([_series(*column) for column in columns.items()] or {"query": range(1, count + 1)})
 
 
 def _series(name: str, values: list[object]) -> pl.Series:

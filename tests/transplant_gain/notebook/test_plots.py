@@ -96,6 +96,12 @@ def test_bad_rows_are_named_and_a_later_plot_keeps_the_key_and_the_notes(kidney,
     assert notes(ax).count("Not drawn, for an error: row 2.") == notes(ax).count("95% intervals") == 1
 
 
+def test_the_notes_lie_within_a_new_figure_even_on_a_log_scale(kidney):
+    ax = kidney.plot_effects(measure="hazard_ratio")
+    ax.figure.draw_without_rendering()
+    assert all(ax.figure.bbox.contains(*corner) for corner in ax.texts[0].get_window_extent().corners())
+
+
 def test_effects_are_drawn_as_the_summary_has_them(kidney, ax):
     summary = kidney.summary()
     kidney.plot_effects(measure="hazard_ratio", ax=ax)

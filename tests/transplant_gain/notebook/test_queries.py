@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import transplant_gain as tg
+from tests.training.reading.files import small_cohort
 
 
 def gains(answers):
@@ -103,6 +104,12 @@ def test_a_fault_of_the_whole_call_is_refused(kidney, patient, change, keywords,
 def test_what_is_no_query_is_refused(kidney, queries):
     with pytest.raises(tg.InputError, match="dict"):
         kidney.predict(queries)
+
+
+def test_a_model_without_covariates_answers_each_empty_dict():
+    model = tg.fit(small_cohort(100), time_unit="days", covariates=[])
+    assert model.predict([{}, {}], alive_time=1)["gain"].count() == 2
+    assert model.summary().is_empty()
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)

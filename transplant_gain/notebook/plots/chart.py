@@ -9,7 +9,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.text import Annotation
 
 from model_store.arrays import Flags, Floats
 from model_store.model import Model
@@ -149,7 +148,7 @@ class Chart:
         paragraphs += [literal(note, width) for note in notes]
         for text in earlier:
             text.remove()
-        note = Annotation(
+        self.ax.annotate(
             " \n".join(dict.fromkeys(paragraphs)),
             xy=(0.5, 0),
             xycoords=self.ax.xaxis.label,
@@ -161,9 +160,7 @@ class Chart:
             color=self.ax.xaxis.label.get_color(),
             alpha=0.75,
             gid=_NOTES,
-            clip_on=False,
         )
-        self.ax.add_artist(note)
 
 
 def _stretches(at: Floats, flags: Flags) -> list[tuple[float, float]]:
