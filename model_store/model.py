@@ -25,7 +25,7 @@ from model_store.errors import Problem, QueryError
 from model_store.hazards.index import Index, Located
 from model_store.hazards.tail import Ageing
 from model_store.queries import Queries, Query, parse_query
-from model_store.transitions import TRANSPLANTED, WAITING, Transition
+from model_store.transitions import TRANSITIONS, TRANSPLANTED, WAITING, Transition
 
 _CHUNK = 512  # queries at a time, so that temporaries stay in the processor's cache
 NO_OFFERS = Problem(
@@ -87,11 +87,17 @@ class Model:
             self.card, self.encoding, patient, alive_time, waiting_time, horizon, level, time_unit, donor
         )
 
-    def courses(self, queries: Queries, reach: Floats | None = None) -> tuple[Course, Course]:
-        """What lies ahead with a transplant, and with none ever, for queries in the model's unit."""
+    def courses(
+        self, queries: Queries, reach: Floats | None = None, errors: bool = True
+    ) -> tuple[Course, Course]:
+        """What lies ahead with a transplant, and with none ever, for queries in the model's unit.
+
+        Without `errors` they are quicker, and give a `mean_life` but no estimate that has a band.
+        """
+        hazards = self.hazards if errors else {t: self.hazards[t].without_errors for t in TRANSITIONS}
         patients = self.index.locate(queries.terms, queries.waiting_time)
-        transplant = TRANSPLANT.course(self.hazards, patients, queries, reach)
-        return transplant, NEVER.course(self.hazards, patients, queries, reach)
+        transplant = TRANSPLANT.course(hazards, patients, queries, reach)
+        return transplant, NEVER.course(hazards, patients, queries, reach)
 
     def staying(self, queries: Queries, reach: Floats | None = None) -> Staying:
         """What lies ahead on staying listed, for queries in the model's unit."""

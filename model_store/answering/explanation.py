@@ -105,7 +105,7 @@ class _Mixtures:
         from_patient[:, self._changing] = coalitions[:, self._player]
         terms, asked = np.where(from_patient, self._own, self._other), self._asked
         queries = Queries.of(terms, asked.alive_time, asked.waiting_time, asked.horizon)
-        transplant, never = self._model.courses(queries, queries.horizon)
+        transplant, never = self._model.courses(queries, queries.horizon, errors=False)
         outside = never.rates.patients.outside[:, :-1].any(axis=1)  # the last is the wait, which all share
         self.unusual = np.concatenate([self.unusual, outside | transplant.sparse() | never.sparse()])
         after, waiting = transplant.mean_life(queries.horizon), never.mean_life(queries.horizon)

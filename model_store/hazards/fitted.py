@@ -79,6 +79,11 @@ class FittedHazard:
         tail = replace(self.tail, elapsed=self.tail.elapsed[:bins])
         return replace(self, edges=self.edges[: bins + 1], tail=tail)
 
+    @cached_property
+    def without_errors(self) -> "FittedHazard":
+        """The same rates, and quicker, but `delta_method` can't use them. `benchmarks.explain` times it."""
+        return replace(self, surface=self.surface.without_errors())
+
     def rates(self, patients: Located) -> Rates:
         log_hazard, local = self.surface.at(patients.place)
         features = patients.functions

@@ -1,6 +1,6 @@
 """The paper's part of a log hazard, by time bin, over the indices and the wait: a spline or a kernel fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -60,6 +60,9 @@ class SplineSurface:
     def bins(self) -> int:
         return len(self.baseline)
 
+    def without_errors(self) -> "SplineSurface":
+        return replace(self, factors=self.factors[:, :, :1].copy())
+
     @cached_property
     def _tables(self) -> Tables:
         axes, nodes, variants, features = self.factors.shape
@@ -95,6 +98,9 @@ class KernelSurface:
     @property
     def bins(self) -> int:
         return int(self.lattice.shape[2])
+
+    def without_errors(self) -> "KernelSurface":
+        return replace(self, lattice=self.lattice[:, :1].copy())
 
     def at(self, place: Floats) -> tuple[Floats, Floats]:
         """Log hazards (n, bins), and all the channels (n, channels, bins)."""
