@@ -45,7 +45,7 @@ function summary(explanation, unit, scaled) {
     amount(gain.estimate),
     ` for this patient (${percent(level)} interval: ${interval}${side(gain) ? "" : `; ${TOO_CLOSE.toLowerCase()}`}) and `,
     amount(reference),
-    ` for the reference patient. The model splits the difference, ${signed(scaled(gain.estimate - reference))} ${unit}, like this:`,
+    " for the reference patient. The model splits the difference like this:",
   );
 }
 
@@ -102,7 +102,7 @@ function reading(parts, { exact, sampling_error: error }, unit, scaled) {
     { class: "note" },
     html("strong", {}, "This describes the model, not what changing a value would do. "),
     despiteHarm && "A larger gain need not mean a longer life: it can come from doing worse without a transplant. ",
-    "The parts are estimates, shown without intervals: some may be chance.",
+    "The parts are rounded estimates, shown without intervals: some may be chance.",
     !exact && ` So many values differ that the parts are sampled, to within about ${(2 * scaled(error)).toPrecision(1)} ${unit}.`,
   );
 }
