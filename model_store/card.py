@@ -119,7 +119,10 @@ class IndexCandidate(Record):
     """How one number of indices scored."""
 
     indices: int
-    vic: float = Field(description="The validated information criterion; smaller is better.")
+    vic: float = Field(
+        description="The validated information criterion. Its penalty swamps the rest, so it nearly always "
+        "favours one index: compare `cv_log_likelihood` instead."
+    )
     cv_log_likelihood: float = Field(
         description="Held-out log-likelihood; larger is better. For a lone candidate it is estimated, "
         "as the log-likelihood less the effective number of parameters."

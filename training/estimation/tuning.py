@@ -94,6 +94,9 @@ PAIR_SD = 0.12  # the guess for a pair that does interact
 STRONG_TERMS = 5  # their pairs are always fitted
 STRONG_DONOR_TERMS = 2  # which join those
 DONOR_SD = {"straight": 0.15, "bend": 0.03}  # the guesses for a donor's covariate
+# The guesses at decision times. There a fixed covariate also foretells how health will change, and a frozen
+# value fades, so an index that fits life after transplant is not expected to fit exactly: `benchmarks.lists`.
+FROZEN_SD = {"straight": 0.03, "bend": 0.02}
 STRONG_FALSE_ALARMS = 0.01  # the expected number of those, in one hazard, that escape shrinkage by chance
 SHORTLIST = 30  # other pairs, whose score test is then adjusted for all the fitted terms
 PAIR_FALSE_ALARMS = 0.05  # the expected number of those, in one hazard, that pass by chance alone

@@ -1,6 +1,6 @@
 """Fit one hazard's departures together with its surface, with β held."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +28,8 @@ def fit_departures(rows: RiskRows, indexed: Indexed, surface: HazardFit) -> tupl
     assert kinds is not None
     start = replace(surface, batches=batches_of(rows, indexed, surface.layout))
     guess = min(tuning.DEPARTURE_SHARE / surface.layout.clock.events**0.5, tuning.LARGEST_GUESS)
-    single = _with_terms(start, _single_terms(functions, kinds, guess), beta, tolerance=5)
+    expected = tuning.FROZEN_SD if rows.stacked and indexed.updated else {}
+    single = _with_terms(start, _single_terms(functions, kinds, guess, expected), beta, tolerance=5)
 
     partners = Partners(single.fits[0], functions, kinds)
     ranked = _strongest_first(single, partners.lines)
@@ -72,8 +73,10 @@ def _with_terms(fit: HazardFit, terms: Sequence[Term], beta: Floats, tolerance: 
     return maximise([replace(start, updates=tuning.DEPARTURE_UPDATES)], beta, free=False, tolerance=tolerance)
 
 
-def _single_terms(functions: CovariateFunctions, kinds: TermKinds, guess: float) -> list[Term]:
-    """The departures that concern one covariate each."""
+def _single_terms(
+    functions: CovariateFunctions, kinds: TermKinds, guess: float, expected: Mapping[str, float]
+) -> list[Term]:
+    """The departures that concern one covariate each. A family in `expected` has its guess from there."""
 
     def alone(prior: Prior, members: Sequence[int]) -> Departure:
         return Departure(prior.group, np.array(members), np.full(len(members), CONSTANT), prior)
@@ -82,7 +85,7 @@ def _single_terms(functions: CovariateFunctions, kinds: TermKinds, guess: float)
         """The index has no part in a donor's effect, so that is not expected to be nothing."""
         if term in kinds.of_donor and family in tuning.DONOR_SD:
             return Prior((family, name), tuning.DONOR_SD[family])
-        return Prior((family, name), guess, family)
+        return Prior((family, name), expected.get(family, guess), family)
 
     terms: list[Term] = []
     for owner in dict.fromkeys(kinds.owners[term] for term in kinds.common):

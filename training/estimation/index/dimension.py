@@ -97,6 +97,9 @@ def vic(solution: Solution, patients: int) -> float:
     Write β = [I; b; B₂]. For any constant c, G = [I; B₂ − c·b, c] has one more column and spans β.
     So if these indices suffice, the efficient score U is still near zero at G.
     VIC = mean over c of ‖U(G)‖² / n + terms × indices × log n.
+
+    U is not standardised, and is small beside the penalty. So this decides nothing, and is shown to nobody;
+    it is worked out because the card's field is public.
     """
     terms, d = solution.beta.shape
     penalty = float(terms * d * np.log(patients))
