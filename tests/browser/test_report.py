@@ -29,7 +29,7 @@ def test_hostile_names_stay_text_with_no_error_and_no_request(chromium, report_f
     chromium.on("request", lambda request: requests.append(request.url))
     chromium.goto(report_file.as_uri(), wait_until="networkidle")
 
-    for section in ("#policy", "#subgroups", "#cohort", "#model"):
+    for section in ("#policy", "#horizons", "#same-risk", "#subgroups", "#cohort", "#model"):
         assert CATEGORY in chromium.inner_text(section)
         assert COLUMN in chromium.inner_text(section)
     assert chromium.locator("img, script").count() == 0
@@ -44,7 +44,7 @@ def test_the_verdict_is_on_the_first_screen_and_every_plot_is_drawn(chromium, re
     assert box["y"] + box["height"] < chromium.viewport_size["height"]
     assert "Cross-fitted on the training cohort" in chromium.inner_text("#verdict")
     plots = chromium.locator("svg.plot").all()
-    assert len(plots) == 2 + 3 + 1 + 3 + 2 * 3
+    assert len(plots) == 3 + 2 + 2 + 3 + 1 + 3  # gains, effects, survival, calibration, sensitivity, contours
     assert all(plot.bounding_box()["height"] > 100 for plot in plots)
     for link in chromium.locator("nav a").all():
         assert chromium.locator(link.get_attribute("href")).count() == 1

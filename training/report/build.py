@@ -1,44 +1,31 @@
 """Gather a report's figures from a model and a cohort."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from math import isinf
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from model_store.arrays import Integers
 from model_store.card import Notice
 from model_store.encoding import fold
 from model_store.errors import InputError
 from model_store.model import Model
 from training.cohort import Cohort
-from training.covariates import with_indicators
 from training.fit import Progress
-from training.report.description.cohort import summarise
-from training.report.description.contours import COHORT_PLACES, STRATUM_PLACES, contour_times, contours
-from training.report.description.overlap import overlap
-from training.report.description.policy import Rankings
+from training.report.description.describe import describe
 from training.report.grouping import Grouping, by_column, crossed
-from training.report.population import Population, answerable, with_typical_organ
-from training.report.records import FEWEST_PATIENTS, Calibration, Report, Score, Stratum
+from training.report.horizon import as_recorded
+from training.report.numbers import text
+from training.report.population import Population, answerable
+from training.report.records import FEWEST_PATIENTS, Report, Stratum
 from training.report.sensitivity.gains import sensitivity
-from training.report.validation import calibration, held_out, verdict
-from training.report.validation.calibration import StratumCalibration
-from training.report.validation.decision_scores import score_decisions
-from training.report.validation.held_out import Predictions
+from training.report.validation import verdict
 from training.report.validation.judged import Judged
-from training.report.validation.scores import score_state
-from training.rounding import rounded
+from training.report.validation.validate import validate
 
 MOST_STRATA = 100
-
-
-@dataclass
-class _Validation:
-    strata: list[StratumCalibration]
-    folds: int = 0
-    calibration: list[Calibration] = field(default_factory=list)
-    scores: list[Score] = field(default_factory=list)
-    warnings: list[Notice] = field(default_factory=list)
 
 
 def build_report(
@@ -48,10 +35,12 @@ def build_report(
     progress: Progress = lambda *_: None,
     horizon: float | None = None,
 ) -> Report:
-    """`cohort` is in the model's time unit and holds its covariates, and any other columns in `by`."""
-    if horizon:
-        model = replace(model, card=model.card.model_copy(update={"horizon": horizon}))
-    card = model.card
+    """`cohort` is in the model's time unit and holds its covariates, and any other columns in `by`.
+
+    `horizon` takes the place of the model's. No data can check a lifetime, inf, so that serves for the gains
+    and rankings alone.
+    """
+    card, horizon = model.card, horizon or model.card.horizon
     if cohort.time_unit != card.time_unit:
         raise InputError(f"The cohort is in {cohort.time_unit}, but the model counts in {card.time_unit}.")
     if not card.decision_times:  # it knows patients only as they were listed
@@ -68,56 +57,41 @@ def build_report(
     cohort = replace(cohort, covariates=cohort.covariates.select(c.name for c in card.covariates))
     # Removals may be flagged for the report alone, for the sake of its sensitivity analysis.
     seen = card.data_hash in (cohort.digest(), replace(cohort, removed=None).digest())
+    if horizon != card.horizon and not isinf(horizon):
+        model = replace(model, card=card.model_copy(update={"horizon": horizon}))
 
-    progress("Answering for each patient", 0.05)
-    population = Population.of(model, cohort)
-    judged = Judged(model, population)
-    found = _validate(model, judged, seen, strata, len(levels), progress)
+    # The stored model is described on a second thread, while this one waits for the refits.
+    with threadpool_limits(1), ThreadPoolExecutor(1) as pool:
+        progress("Answering for each patient", 0.03)
+        judged = Judged(model, Population.of(model, cohort))
+        population = Population.of(model, cohort, horizon) if isinf(horizon) else judged.population
+        describing = pool.submit(describe, model, population, card.horizon, groupings, strata)
+        varying = pool.submit(sensitivity, model, judged)
+        found = validate(judged, seen, strata, progress)
+        progress("Mapping the gain", 0.95)
+        (described, of_strata), if_unlike = describing.result(), varying.result()
 
-    progress("Mapping the gain", 0.9)
-    times, rankings, summary = contour_times(population), Rankings(population), summarise(population)
-    rows = []
-    for code, (names, checked) in enumerate(zip(levels, found.strata, strict=True)):
-        patients = np.flatnonzero(strata == code)
-        stratum = Stratum(
-            levels=names,
-            patients=len(patients),
-            mean_gain=rounded(population.gain[patients].mean()),
-            clear_loss=round(float(population.clear_loss[patients].mean()), 3),
-            clear_gain=round(float(population.clear_gain[patients].mean()), 3),
-            rank_change=round(100 * float(rankings.change[patients].mean()), 1),
-            contours=contours(model, population, patients, STRATUM_PLACES, times),
-            **checked._asdict(),
-        )
-        rows.append(stratum)
-    if not seen and (summary.patients, summary.transplants) == (card.patients, card.transplants):
-        message = (
-            "This cohort differs from the training cohort, but has as many patients and transplants. If "
-            "they are the same patients, this report flatters the model: use the file it was trained on."
-        )
-        found.warnings.append(Notice(code="resembles_training_cohort", message=message))
+    own_warnings = (*found.warnings, *_cautions(model, cohort, seen, horizon))
     return Report(
         model=model.version,
         method="cross-fitted" if seen else "new-cohort",
         folds=found.folds,
         verdict=verdict.overall(check.status for check in found.calibration),
-        warnings=(*found.warnings, *(card.warnings if seen else cohort.warnings)),
-        offer_time=population.offer_time,
-        mean_gain=rounded(population.gain.mean()),
-        clear_gain=rounded(population.clear_gain.mean()),
-        clear_loss=rounded(population.clear_loss.mean()),
-        cohort=summary,
+        warnings=(*own_warnings, *(card.warnings if seen else cohort.warnings)),
+        horizon=as_recorded(horizon),
+        checked_horizon=model.card.horizon,
         calibration=tuple(found.calibration),
+        survival=tuple(found.survival),
         scores=tuple(found.scores),
-        sensitivity=sensitivity(model, judged),
-        contour_times=tuple(rounded(time, 6) for time in times),
-        contours=contours(model, population, np.arange(len(cohort)), COHORT_PLACES, times),
+        sensitivity=if_unlike,
         by=tuple(grouping.name for grouping in groupings),
-        strata=tuple(rows),
+        strata=tuple(
+            Stratum(levels=names, **own, **checked._asdict())
+            for names, own, checked in zip(levels, of_strata, found.strata, strict=True)
+        ),
         suppressed_strata=suppressed,
-        overlap=overlap(model, population),
-        policy=rankings.policy(groupings),
         card=card,
+        **described,
     )
 
 
@@ -129,49 +103,19 @@ def _groupings(cohort: Cohort, by: Sequence[str]) -> list[Grouping]:
     return [by_column(columns[name]) for name in dict.fromkeys(map(fold, by))]
 
 
-def _validate(
-    model: Model,
-    judged: Judged,
-    seen: bool,
-    strata: Integers,
-    count: int,
-    progress: Progress,
-) -> _Validation:
+def _cautions(model: Model, cohort: Cohort, seen: bool, horizon: float) -> Iterator[Notice]:
     card = model.card
-    folds = held_out.assign_folds(judged.population.cohort, judged.shuffled)
-    try:
-        predictions = (
-            held_out.cross_fit(model, judged, folds, progress) if seen else held_out.as_stored(model, judged)
-        )
-    except InputError as refusal:
+    if not seen and (len(cohort), cohort.transplanted.sum()) == (card.patients, card.transplants):
         message = (
-            f"The cohort is too small to cross-fit, so nothing was validated. Without one fold: {refusal}"
+            "This cohort differs from the training cohort, but has as many patients and transplants. If "
+            "they are the same patients, this report flatters the model: use the file it was trained on."
         )
-        return _Validation(
-            [StratumCalibration()] * count, warnings=[Notice(code="not_validated", message=message)]
+        yield Notice(code="resembles_training_cohort", message=message)
+    if isinf(horizon):
+        message = (
+            "Lifetime gains rest on extrapolation, which no data can check. The verdict is for the first "
+            f"{text(card.horizon)} {card.time_unit} alone."
         )
-
-    progress("Checking calibration", 0.7)
-    checks = calibration.checks(judged, predictions, card.horizon)
-    found = _Validation(calibration.calibrate_strata(checks, strata, count), int(folds.max()) + 1)
-    found.calibration = [
-        calibration.calibrate(check, predictions, card.horizon, card.time_unit) for check in checks
-    ]
-    if off := sum(stratum.miscalibrated for stratum in found.strata):
-        message = f"Calibration is poor in {off} of {count} subgroups; their table marks which."
-        found.warnings.append(Notice(code="subgroup_miscalibrated", message=message))
-
-    progress("Scoring both states beside the comparators", 0.8)
-    found.scores = _scores(model, judged, predictions, folds)
-    return found
-
-
-def _scores(model: Model, judged: Judged, predictions: Predictions, folds: Integers) -> list[Score]:
-    encoding, horizon, recipients = model.encoding, model.card.horizon, judged.population.cohort.transplanted
-    design = with_indicators(encoding, judged.terms)
-    after = score_state(judged.transplanted, predictions.transplanted, design, recipients, folds, horizon)
-    if encoding.donor_terms:  # to know the organ would be to know who gets one
-        design = with_indicators(encoding, with_typical_organ(model, judged.terms.copy()))
-    if model.card.decision_times:
-        return score_decisions(judged, predictions.waiting, design, folds, horizon) + after
-    return score_state(judged.waiting, predictions.waiting, design, recipients, folds, horizon) + after
+        if not model.ageing:
+            message += " This model's patients never grow old, so lifetimes may come out far too long."
+        yield Notice(code="lifetime_not_validated", message=message)

@@ -15,6 +15,7 @@ from training.report.records import FEWEST_PATIENTS
 from training.rounding import rounded
 
 MISSING = "(missing)"
+_AGE_CUTS = (18, 35, 50, 65)
 _MOST_CODES = 6  # a numeric column with more distinct values is cut at its quartiles
 
 
@@ -47,6 +48,16 @@ def by_column(column: pl.Series) -> Grouping:
         levels = [f"up to {names[0]}", *middle, f"over {names[-1]}"]
         codes = np.where(np.isnan(values), len(levels), np.searchsorted(cuts, values))
     return Grouping(column.name, [*levels, MISSING], codes)
+
+
+def by_age(column: pl.Series) -> Grouping:
+    """In the bands that registries report, unless nearly everyone falls in one or two of those."""
+    values = column.to_numpy()
+    names = [f"{low} to {high - 1}" for low, high in pairwise(_AGE_CUTS)]
+    levels = [f"under {_AGE_CUTS[0]}", *names, f"{_AGE_CUTS[-1]} and over", MISSING]
+    codes = np.where(np.isnan(values), len(levels) - 1, np.searchsorted(_AGE_CUTS, values, "right"))
+    banded = Grouping(column.name, levels, codes)
+    return banded if sum(level != MISSING for level, _ in banded.shown()) > 2 else by_column(column)
 
 
 def by_index(index: Floats, others: Floats | None = None) -> Grouping:
@@ -90,7 +101,13 @@ def by_prediction(values: Floats, folds: Integers, count: int, arms: Sequence[In
     codes = np.zeros(len(values), np.intp)
     for fold in np.unique(folds):
         codes[folds == fold] = percentiles(values[folds == fold]) * count
-    sizes = np.array([np.bincount(codes[arm], minlength=count) for arm in arms])
+    return large_enough(codes, arms)
+
+
+def large_enough(codes: Integers, arms: Sequence[Integers] = ()) -> Integers:
+    """Ordered groups, joined to their neighbours until each has enough patients; from every arm, if given."""
+    count = int(codes.max()) + 1
+    sizes = np.array([np.bincount(codes[arm], minlength=count) for arm in arms] or [np.bincount(codes)])
     merged, group, first = np.zeros(count, np.intp), 0, 0
     for code in range(count):
         merged[code] = group

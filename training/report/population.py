@@ -1,5 +1,6 @@
 """The patients of a report, and the stored model's answer for each of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.card import FlowStep, Notice
-from model_store.encoding import Encoding, NumericTerms
+from model_store.encoding import Encoding, NumericTerms, fold
 from model_store.errors import InputError
 from model_store.model import Model
 from model_store.queries import Queries, parse_donor
@@ -20,6 +21,7 @@ from training.rows.risk_rows import RiskRows
 from training.rows.spells import require_both_states, split
 
 MOST_LEFT_OUT = 0.1
+_CHUNK = 512  # patients
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Population:
     waiting: RiskRows  # from listing
     transplanted: RiskRows  # whose `covariate_row` is the last period before the transplant
     offer_time: float
+    horizon: float  # inf for a lifetime
     at_offer: Integers  # the period whose values the answer is for
     terms: Floats  # those values, and the typical organ's
     index: Floats  # (patients, indices)
@@ -43,7 +46,9 @@ class Population:
     extrapolated: Flags
 
     @classmethod
-    def of(cls, model: Model, cohort: Cohort) -> "Population":
+    def of(cls, model: Model, cohort: Cohort, horizon: float | None = None) -> "Population":
+        """By default, within the model's horizon."""
+        horizon = horizon or model.card.horizon
         waiting, transplanted = spells = split(cohort)
         if not len(waiting) or not len(transplanted):
             require_both_states(spells)
@@ -52,7 +57,7 @@ class Population:
         by_period = period_terms(model.encoding, history, design_matrix(model.encoding, cohort))
         at_offer = _last_active(history, offer_time)
         terms = with_typical_organ(model, by_period[at_offer])
-        answers = model.answer(Queries.of(terms, offer_time, offer_time, model.card.horizon))
+        answers = model.answer(Queries.of(terms, offer_time, offer_time, horizon))
         return cls(
             cohort=cohort,
             history=history,
@@ -60,6 +65,7 @@ class Population:
             waiting=waiting,
             transplanted=replace(transplanted, covariate_row=history.bounds[transplanted.patient + 1] - 1),
             offer_time=offer_time,
+            horizon=horizon,
             at_offer=at_offer,
             terms=terms,
             index=answers.index,
@@ -77,6 +83,13 @@ class Population:
         return self.cohort.covariates.with_columns(column[self.at_offer] for column in self.history.values)
 
 
+def ages(model: Model, population: Population) -> pl.Series | None:
+    """The covariate by which the model's patients age or, failing that, a number named age."""
+    numbers = {fold(c.name): c.name for c in model.card.covariates if c.type == "numeric"}
+    name = model.card.age or numbers.get("age")
+    return population.covariates[name] if name else None
+
+
 def _last_active(history: History, time: float) -> Integers:
     """Each patient's last active period to start by then or, failing that, their first period.
 
@@ -92,6 +105,13 @@ def with_typical_organ(model: Model, terms: Floats) -> Floats:
     """Within `terms` itself."""
     terms[:, model.encoding.donor_terms] = parse_donor(model.card, model.encoding, None, []).terms
     return terms
+
+
+def in_chunks(terms: Floats, time: Floats | float, horizon: float) -> Iterator[tuple[slice, Queries]]:
+    """Queries about an organ offered at that time, a few at once so that their arrays stay small."""
+    queries = Queries.of(terms, time, time, horizon)
+    for rows in (slice(first, first + _CHUNK) for first in range(0, len(terms), _CHUNK)):
+        yield rows, queries.take(rows)
 
 
 def _values(cohort: Cohort, name: str) -> tuple[pl.Series, Integers]:

@@ -9,6 +9,7 @@ FEWEST_PATIENTS = 11  # a smaller group is not described
 Status = Literal["good", "poor", "inconclusive"]
 Quantity = Literal["gain", "with_transplant", "without_transplant", "staying_listed", "chance_of_transplant"]
 Leavers = Literal["removed", "transplanted"]
+Horizon = float | Literal["lifetime"]
 Grid = list[list[float]]
 
 
@@ -38,6 +39,8 @@ class CohortSummary(Record):
     deaths_waiting: int
     deaths_transplanted: int
     removed: int | None  # None where removals are not flagged
+    median_follow_up: float | None  # from listing; None where it can't be estimated
+    median_follow_up_transplanted: float | None  # from the transplant
     flow: tuple[FlowStep, ...]
     characteristics: tuple[Characteristic, ...]
 
@@ -46,6 +49,14 @@ class CalibrationGroup(Record):
     patients: int  # for the gain, those of both states added up
     predicted: float
     observed: Interval
+
+
+class LeftOut(Record):
+    """Patients who have no part in a check: recipients, or any patients where the state is waiting."""
+
+    state: State
+    reason: str  # completes "They ..."
+    patients: int | None  # None is fewer than FEWEST_PATIENTS
 
 
 class Calibration(Record):
@@ -63,6 +74,30 @@ class Calibration(Record):
     typical_error_bound: float | None = None  # its one-sided 95% upper limit
     p_value: float | None = None
     death_ratio: Interval | None = None  # observed / expected
+    left_out: tuple[LeftOut, ...] = ()
+
+
+class ObservedSurvival(Record):
+    time: float
+    alive: Interval
+
+
+class SurvivalCurve(Record):
+    label: str
+    patients: int
+    predicted: tuple[float, ...]  # at `Survival.times`
+    observed: tuple[ObservedSurvival, ...]  # with FEWEST_PATIENTS deaths or more from each to the next
+    at_risk: tuple[int | None, ...]  # at `Survival.at_risk_times`; None is fewer than FEWEST_PATIENTS
+
+
+class Survival(Record):
+    """One state's curves: for everyone and, given enough deaths, by thirds of predicted risk."""
+
+    state: State
+    clock: Literal["listing", "decision", "transplant"]  # from which its times count
+    times: tuple[float, ...]
+    at_risk_times: tuple[float, ...]
+    curves: tuple[SurvivalCurve, ...]
 
 
 class Score(Record):
@@ -93,10 +128,53 @@ class Contour(Record):
     extrapolated: list[list[bool]]
 
 
+class GainBin(Record):
+    """A bar of the histogram. The first and the last also hold the few who lie beyond them."""
+
+    low: float
+    high: float
+    patients: int
+    includes_zero: int  # those whose band does; a small part is rounded to none or all
+
+
+class GainPoint(Record):
+    """The mean gain of patients who are neighbours in risk, or in age."""
+
+    value: float  # their mean first index, or age
+    percentiles: tuple[float, float]  # between which they lie
+    patients: int
+    gain: Interval
+    sparse: bool  # whether most of their answers carry that warning
+    extrapolated: bool
+
+
+class Spread(Record):
+    """How the gain varies between patients. A part is empty where they are too few or too alike."""
+
+    quartiles: tuple[float, float, float]
+    losing: float  # the share whose estimate is below zero
+    bins: tuple[GainBin, ...]
+    by_risk: tuple[GainPoint, ...]
+    age: str | None  # the covariate
+    by_age: tuple[GainPoint, ...]
+
+
+class AtSameRisk(Record):
+    """One subgroup's gain less that of other patients of the same risk. None where too few can be matched."""
+
+    column: str
+    level: str
+    patients: int
+    mean_gain: Interval
+    difference: Interval | None
+    difference_by_third: tuple[Interval | None, ...]  # of the cohort's risk, from the lowest
+
+
 class Stratum(Record):
     levels: tuple[str, ...]  # one for each of `Report.by`
     patients: int
     mean_gain: float
+    mean_gain_interval: Interval
     clear_gain: float  # the shares whose band lies above zero, and below it
     clear_loss: float
     rank_change: float  # mean percentile by gain less mean percentile by survival after transplant
@@ -142,13 +220,35 @@ class Policy(Record):
     subgroups: tuple[RankShift, ...]
 
 
+class UnderHorizon(Record):
+    horizon: Horizon
+    mean_gain: Interval | None  # None where lives come out implausibly long
+    extrapolated_with_transplant: float  # the share of the time alive that lies beyond follow-up
+    extrapolated_without_transplant: float
+    top_fifth_shared: float  # with the ranking under `Report.horizon`
+
+
+class TopShares(Record):
+    column: str
+    level: str
+    patients: int
+    top_fifth: tuple[float, ...]  # the share of the subgroup that is in it, for each of `Horizons.columns`
+
+
+class Horizons(Record):
+    """The ranking by gain, under each of several horizons."""
+
+    columns: tuple[UnderHorizon, ...]
+    subgroups: tuple[TopShares, ...]
+
+
 class GainAtRatio(Record):
     ratio: float
     mean_gain: float
 
 
 class Sensitivity(Record):
-    """`Report.mean_gain`, if these leavers would have died at a multiple of like patients' rate."""
+    """The mean gain within the checked horizon, if leavers would have died at other rates."""
 
     leavers: Leavers
     share: float  # of the patients at the offer time, who leave so within the horizon
@@ -162,12 +262,17 @@ class Report(Record):
     folds: int  # 0 where the cohort was too small to cross-fit
     verdict: Status
     warnings: tuple[Notice, ...]
+    horizon: Horizon  # of gains and rankings
+    checked_horizon: float  # of all else: the same, or for a lifetime the model's
     offer_time: float  # time since listing of the offer that gains and rankings describe
     mean_gain: float
+    mean_gain_interval: Interval
     clear_gain: float  # as in a stratum
     clear_loss: float
+    gains: Spread
     cohort: CohortSummary
     calibration: tuple[Calibration, ...]
+    survival: tuple[Survival, ...]
     scores: tuple[Score, ...]
     sensitivity: tuple[Sensitivity, ...]
     contour_times: tuple[float, ...]
@@ -175,6 +280,8 @@ class Report(Record):
     by: tuple[str, ...]
     strata: tuple[Stratum, ...]
     suppressed_strata: int
+    same_risk: tuple[AtSameRisk, ...]
     overlap: Overlap
     policy: Policy
+    horizons: Horizons | None  # None where everyone gains the same
     card: Card

@@ -10,6 +10,7 @@ from training.fit import Progress
 from training.reading import read_cohort_like
 from training.reading.tables import Source
 from training.report.build import build_report
+from training.report.horizon import parse_horizon
 from training.report.page.render import render
 from training.report.records import Report
 
@@ -37,7 +38,7 @@ def write_report(
     if "covariates" in reading:
         raise InputError("A report uses the model's own covariates. Leave out --covariates.")
     columns = [name.strip() for name in (by.split(",") if isinstance(by, str) else by) if name.strip()]
-    span = parse_horizon(horizon)
+    span = parse_horizon(model.card, horizon)
     progress(f"Reading {cohort if isinstance(cohort, str | os.PathLike) else 'the cohort'}", 0.0)
     figures = build_report(
         model, read_cohort_like(model.card, cohort, reading, columns), columns, progress, span
@@ -45,18 +46,6 @@ def write_report(
     progress("Drawing the page", 0.98)
     _replace(out, render(figures))
     return figures
-
-
-def parse_horizon(given: float | str | None) -> float | None:
-    if given is None:
-        return None
-    try:
-        horizon = float(given)
-    except (TypeError, ValueError):
-        horizon = 0.0
-    if not 0 < horizon < float("inf"):
-        raise InputError("--horizon must be a positive number, in the model's time unit.")
-    return horizon
 
 
 def _replace(out: Path, page: str) -> None:

@@ -25,6 +25,10 @@ def report(
     by: Annotated[
         str, typer.Option(metavar="A,B", help="Columns to form subgroups by; they need not be covariates.")
     ] = "",
+    horizon: Annotated[
+        str | None,
+        typer.Option(metavar="H", help="In the model's time unit, or lifetime. By default, the model's."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Also print the figures as JSON.")] = False,
     store: StoreDirectory = DEFAULT_STORE,
     model: Annotated[str | None, typer.Option(metavar="VERSION", help="By default, the active one.")] = None,
@@ -36,7 +40,7 @@ def report(
 
     loaded = Store(store).load(model)
     with progress_bar() as stage:
-        figures = write_report(loaded, file, out, reading=reading, by=by, progress=stage)
+        figures = write_report(loaded, file, out, reading=reading, by=by, horizon=horizon, progress=stage)
     progress(f"Wrote {out}")
     if as_json:
         print(json.dumps(figures.model_dump(mode="json"), separators=(",", ":")))

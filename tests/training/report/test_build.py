@@ -12,7 +12,7 @@ from training.reading import ReadOptions, read_cohort
 from training.report.build import build_report
 from training.report.page.render import HEADLINES, render
 from training.report.population import Population
-from training.report.validation import held_out
+from training.report.validation import held_out, refits
 from training.report.validation.judged import Judged
 from training.report.validation.life_table import LifeTable
 from training.settings import FitSettings
@@ -92,6 +92,48 @@ def test_contours_follow_the_true_gain(registry, cross_fitted):
         assert median.gain[wait][alive] == pytest.approx(with_transplant[0] - without[0], abs=width)
 
 
+def test_race_differs_in_gain_but_not_at_the_same_risk(cross_fitted):
+    """On the registry it acts through the index alone, and its groups are of very unequal size."""
+    races = {row.level: row for row in cross_fitted.same_risk if row.column == "race"}
+    gap = races["White"].mean_gain.estimate - races["Asian"].mean_gain.estimate
+    for row in races.values():
+        assert abs(row.difference.estimate) < gap / 10
+        assert all(own.lower < 0 < own.upper for own in (row.difference, *row.difference_by_third))
+
+
+def test_each_subgroups_contours_are_at_the_cohorts_risks(cross_fitted):
+    for stratum in cross_fitted.strata:
+        assert [plot.index[0] for plot in stratum.contours] == pytest.approx(
+            [plot.index[0] for plot in cross_fitted.contours], abs=0.1
+        )
+
+
+def test_the_gain_by_risk_follows_the_truth_down_to_the_frailest(registry, cross_fitted):
+    population, points = Population.of(*registry), cross_fitted.gains.by_risk
+    bands = np.split(np.argsort(population.index[:, 0]), np.cumsum([point.patients for point in points[:-1]]))
+    covered = []
+    for point, patients in zip(points, bands, strict=True):
+        some, time = patients[:: 1 + len(patients) // 100], population.offer_time
+        true = np.subtract(*REGISTRY.truth(registry[1].covariates[some], time, time, 5.0)).mean()
+        covered.append(point.gain.lower < true < point.gain.upper)
+    assert np.mean(covered) > 0.8
+    assert points[-1].gain.upper < 0 < cross_fitted.mean_gain_interval.lower
+    assert "at highest risk it is a loss" in render(cross_fitted)
+
+
+def test_the_old_come_first_at_five_years_and_the_young_for_life(cross_fitted):
+    columns = cross_fitted.horizons.columns
+    assert [column.horizon for column in columns] == [1, 5, 10, 20, "lifetime"]
+    assert columns[1].mean_gain == cross_fitted.mean_gain_interval
+    assert columns[1].extrapolated_with_transplant == 0 < 0.2 < columns[-1].extrapolated_with_transplant
+    ages = [row for row in cross_fitted.horizons.subgroups if row.column == "age"]
+    young, *_, old = ages
+    assert young.top_fifth[1] < 0.2 < old.top_fifth[1]
+    assert old.top_fifth[-1] < 0.2 < young.top_fifth[-1]
+    on_top = np.array([row.patients for row in ages]) @ np.array([row.top_fifth for row in ages])
+    assert on_top == pytest.approx(4000, abs=10)
+
+
 def test_calibration_checks_the_numbers_that_users_get(registry):
     model, cohort = registry[0], registry[1].take(np.arange(500))
     population = Population.of(model, cohort)
@@ -140,6 +182,17 @@ def test_no_patient_is_judged_by_a_fit_that_saw_them():
     assert np.all(before[folds != 0] != after[folds != 0])
 
 
+def test_figures_and_refusals_are_the_same_from_other_processes(monkeypatch):
+    cohort = read(REGISTRY.sample(300).select(FEW_COLUMNS))
+    model = fit(cohort, SETTINGS)
+    here = build_report(model, cohort, ["diabetes"])
+    monkeypatch.setattr(refits, "FEWEST_FOR_PROCESSES", 0)
+    monkeypatch.setattr(refits, "cpu_count", lambda: 2)
+    assert build_report(model, cohort, ["diabetes"]) == here
+    with pytest.raises(InputError, match="no deaths while waiting"):
+        list(refits.refits(model, cohort, cohort.transplanted.astype(int)))
+
+
 def test_row_order_changes_no_fold(registry):
     def folds(cohort):
         return held_out.assign_folds(cohort, Judged(registry[0], Population.of(registry[0], cohort)).shuffled)
@@ -177,6 +230,7 @@ def test_a_model_without_covariates():
     report = self_report(read(REGISTRY.sample(600).select("time", "event", "wait")))
     assert [plot.index for plot in report.contours] == [()]
     assert report.policy.rank_correlation is None
+    assert (report.horizons, report.gains.bins, report.gains.by_risk) == (None, (), ())
     assert len(report.calibration[2].groups) == 1
     assert report.scores[0].concordance.estimate == 0.5
 
@@ -188,7 +242,11 @@ def test_several_indices_with_delayed_entry(indices):
     assert {len(plot.index) for plot in report.contours} == {indices}
     assert len(report.strata) == 4
     assert report.scores[0].concordance.lower > 0.6
-    assert render(report).count("In units of") == indices
+    page = render(report)
+    assert page.count("In units of") == indices
+    assert page.count("· second index") == 3
+    assert "patients never grow old" in page  # nor is there an age to plot by
+    assert report.gains.age is None
 
 
 def test_patients_the_model_would_refuse_are_left_out_and_counted(registry):

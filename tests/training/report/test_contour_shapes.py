@@ -26,7 +26,7 @@ def covers(path, alive, wait):
 def test_regions_lie_where_their_conditions_hold():
     contour = plot(ALIVE - 0.5, sparse=ALIVE > 0.9)
     shapes = Shapes.of(contour, colour_scale([contour]))
-    assert [covers(shapes.excludes_zero, alive, 0.1) for alive in (0.2, 0.5, 0.8)] == [True, False, True]
+    assert [covers(shapes.includes_zero, alive, 0.1) for alive in (0.2, 0.5, 0.8)] == [False, True, False]
     assert [covers(shapes.sparse, alive, 0.1) for alive in (0.8, 0.97)] == [False, True]
     assert [covers(shapes.extrapolated, 0.95, wait) for wait in (0.1, 0.9)] == [False, True]
 

@@ -36,7 +36,7 @@ def test_the_training_file_is_known_whatever_its_order_and_format():
     status, out, err = run("report again.parquet")
     assert status == 0
     assert "Cross-fitted on the training cohort of 400 patients" in out
-    assert "fold 5 of 5" in err
+    assert "Refitted 5 of 5" in err
     assert Path("report.html").read_text("utf-8").startswith("<!doctype html>")
 
 
@@ -67,6 +67,17 @@ def test_a_new_cohort_may_have_other_columns_and_another_unit():
     assert days["calibration"] == years["calibration"]
 
 
+def test_a_horizon_moves_gains_and_checks_but_a_lifetime_only_the_gains():
+    simulate("registry", 300, seed=9).rename({"time": "followed"}).write_csv("new.csv")
+    short, life = (json.loads(run(f"report new.csv --json --horizon {own}")[1]) for own in ("2", "lifetime"))
+    assert (short["horizon"], {check["horizon"] for check in short["calibration"]}) == (2, {2})
+    assert short["card"] == life["card"]
+    assert (life["horizon"], life["checked_horizon"]) == ("lifetime", life["card"]["horizon"])
+    assert life["warnings"][0]["code"] == "lifetime_not_validated"
+    assert life["mean_gain_interval"] == short["horizons"]["columns"][-1]["mean_gain"]
+    assert life["mean_gain"] != short["mean_gain"]
+
+
 def test_a_model_with_changes_donors_removals_and_offers_is_cross_fitted():
     LISTS["kidney"].sample(400).write_csv("list.csv")
     roles = "--start start --stop stop --transplanted transplanted --inactive inactive --removed removed"
@@ -92,6 +103,10 @@ def test_a_model_with_changes_donors_removals_and_offers_is_cross_fitted():
         ("--out cohort.csv", "ends in .html"),
         ("--out nowhere/r.html", "folder that exists"),
         ("--covariates age", "model's own covariates"),
+        ("--horizon soon", "positive number of years"),
+        ("--horizon nan", "positive number of years"),
+        ("--horizon 1826", "counts in years"),
+        ("--horizon 1e-9", "too short"),
         ("--model unknown", "version"),
     ],
 )

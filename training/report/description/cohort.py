@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats
+from training.report.description.follow_up import median_follow_up
 from training.report.grouping import MISSING, by_column
 from training.report.population import Population
 from training.report.records import FEWEST_PATIENTS, Characteristic, CohortSummary
@@ -15,7 +16,7 @@ SMALL_CATEGORIES = "(small categories)"
 
 
 def summarise(population: Population) -> CohortSummary:
-    cohort = population.cohort
+    cohort, after = population.cohort, population.transplanted
     lines = (line for column in cohort.covariates for line in _lines(column, cohort.transplanted))
     organs = (
         line.model_copy(update={"everyone": None})
@@ -28,6 +29,8 @@ def summarise(population: Population) -> CohortSummary:
         deaths_waiting=population.waiting.events,
         deaths_transplanted=population.transplanted.events,
         removed=None if cohort.removed is None else int(cohort.removed.sum()),
+        median_follow_up=median_follow_up(cohort.entry, cohort.time, cohort.event),
+        median_follow_up_transplanted=median_follow_up(after.start, after.stop, after.event),
         flow=cohort.flow,
         characteristics=(*lines, *organs),
     )

@@ -1,6 +1,6 @@
 """The gain over alive time and waiting time, for patients averaged around one value of the index."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from training.report.population import Population, with_typical_organ
 from training.report.records import Contour, Grid
 from training.rounding import rounded
 
-COHORT_PLACES = {"low": 0.1, "median": 0.5, "high": 0.9}
-STRATUM_PLACES = {"lowest": 0.0, "median": 0.5, "highest": 1.0}
+_PLACES = {"low": 0.1, "median": 0.5, "high": 0.9}
+_STRATUM_LABELS = ("lowest", "median", "highest")  # of those three
 NODES = 21
-AVERAGED = 5  # patients at least, so that no plot is one person's
+_AVERAGED = 5  # patients at least, so that no plot is one person's
 
 
 def contour_times(population: Population) -> Floats:
@@ -24,29 +24,48 @@ def contour_times(population: Population) -> Floats:
     return np.linspace(0, rounded(last or float(np.median(listed)), 2), NODES)
 
 
-def contours(
-    model: Model, population: Population, patients: Integers, places: Mapping[str, float], times: Floats
-) -> tuple[Contour, ...]:
+def cohort_contours(model: Model, population: Population, times: Floats) -> tuple[Contour, ...]:
     """One plot for each place in the order of the first index, or just one for a model without any."""
     if not population.index.shape[1]:
-        return (_contour("everyone", model, population.terms[patients].mean(axis=0), times),)
-    ordered = patients[np.argsort(population.index[patients, 0], kind="stable")]
-    plots = []
-    for label, place in places.items():
-        # Away from the ends, a wider window lets the other indices settle at their means.
-        width = min(max(AVERAGED, len(ordered) // 20 if 0 < place < 1 else 0), len(ordered))
+        return (_contour("everyone", model, population, np.arange(len(population.terms)), times),)
+    ordered = np.argsort(population.index[:, 0], kind="stable")
+    width, plots = _width(ordered), []
+    for label, place in _PLACES.items():
         first = int(np.clip(round(place * len(ordered) - width / 2), 0, len(ordered) - width))
-        plots.append(
-            _contour(label, model, population.terms[ordered[first : first + width]].mean(axis=0), times)
-        )
+        plots.append(_contour(label, model, population, ordered[first : first + width], times))
     return tuple(plots)
 
 
-def _contour(label: str, model: Model, terms: Floats, times: Floats) -> Contour:
+def contours_like(
+    plots: Sequence[Contour], model: Model, population: Population, patients: Integers, times: Floats
+) -> tuple[Contour, ...]:
+    """For those of a subgroup's patients whose first index is nearest to that of each of the cohort's plots.
+
+    A subgroup's own extremes would lie the further out, the larger it is.
+    """
+    if not population.index.shape[1]:
+        return (_contour("everyone", model, population, patients, times),)
+    ordered = patients[np.argsort(population.index[patients, 0], kind="stable")]
+    width, sums = _width(ordered), np.append(0, population.index[ordered, 0].cumsum())
+    means = (sums[width:] - sums[:-width]) / width
+    firsts = (np.abs(means - plot.index[0]).argmin() for plot in plots)
+    return tuple(
+        _contour(label, model, population, ordered[first : first + width], times)
+        for label, first in zip(_STRATUM_LABELS, firsts, strict=True)
+    )
+
+
+def _width(patients: Integers) -> int:
+    """How many neighbours are averaged. A wide window lets the other indices settle at their means."""
+    return max(_AVERAGED, len(patients) // 20)
+
+
+def _contour(label: str, model: Model, population: Population, patients: Integers, times: Floats) -> Contour:
+    terms = population.terms[patients].mean(axis=0)
     terms[list(model.encoding.level_counts)] = 0  # the mean of a category's numbers would be some other level
     with_typical_organ(model, terms[None])
     wait, alive = np.triu_indices(len(times))
-    answers = model.answer(Queries.of(terms[None], times[alive], times[wait], model.card.horizon))
+    answers = model.answer(Queries.of(terms[None], times[alive], times[wait], population.horizon))
     query = np.empty((len(times), len(times)), np.intp)
     query[wait, alive] = np.arange(len(wait))
     query = np.where(np.tri(len(times), k=-1, dtype=bool), query.diagonal(), query)

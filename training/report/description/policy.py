@@ -25,6 +25,8 @@ class Ranking:
 
     @classmethod
     def by(cls, values: Floats) -> "Ranking":
+        # Rounded, so that floating-point noise doesn't part like patients by their place in the file.
+        values = np.asarray(np.round(values / (np.abs(values).max() or 1), 10), float)
         _, tie, sizes = np.unique(values, return_inverse=True, return_counts=True)
         ahead = len(values) - np.cumsum(sizes)
         # Patients tied at the cut draw lots for the places that are left.

@@ -2,13 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import ceil, floor, log10
+from math import ceil, floor
 
-
-def round_step(span: float, most: int) -> float:
-    """The smallest of 1, 2 or 5 times a power of ten that cuts `span` into at most `most` parts."""
-    power = 10.0 ** floor(log10(span / most))
-    return next(factor * power for factor in (1, 2, 5, 10) if factor * power * most >= span * (1 - 1e-9))
+from training.report.numbers import round_step
 
 
 @dataclass(frozen=True)

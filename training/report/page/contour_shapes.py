@@ -9,7 +9,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from model_store.arrays import Flags, Floats
-from training.report.page.axes import round_step
+from training.report.numbers import round_step
 from training.report.records import Contour
 
 SIDE = 400
@@ -55,7 +55,7 @@ class Shapes:
     """Paths, in the order in which they are painted; any may be empty."""
 
     bands: list[tuple[str, str]]  # colour and path
-    excludes_zero: str
+    includes_zero: str
     extrapolated: str
     sparse: str
     labels: list[Label]  # the gain at a few points, for readers without colour
@@ -70,7 +70,7 @@ class Shapes:
         nodes = [(round(x * last), round(y * last)) for x, y in _LABELLED]
         return cls(
             bands=[(colour, path) for colour, path in bands if path],
-            excludes_zero=_region(np.asarray(contour.lower), 0) + _region(-np.asarray(contour.upper), 0),
+            includes_zero=_region(np.minimum(np.negative(contour.lower), contour.upper), 0),
             extrapolated=_flagged(np.asarray(contour.extrapolated)),
             sparse=_flagged(sparse),
             labels=[

@@ -6,6 +6,7 @@ from math import log
 
 from model_store.card import Limits
 from training.report.page.axes import Axis
+from training.report.records import Interval
 
 _RATIO_TICKS = ((0.8, 0.9, 1, 1.1, 1.25), (0.5, 0.7, 1, 1.4, 2), tuple(2.0**k for k in range(-4, 5)))
 _LEAST_RATIO = 1.15  # that an axis reaches either way, so that no effect looks larger than it is
@@ -35,11 +36,11 @@ class RatioAxis(Axis):
         return [tick for tick in ticks if self.low <= log(tick) <= self.high]
 
 
-def line(x: Axis, y: Axis, values: Sequence[float], limits: Sequence[Limits]) -> str:
+def line(x: Axis, y: Axis, values: Sequence[float], limits: Sequence[Limits | Interval]) -> str:
     return "M" + "L".join(f"{x(v)} {y(own.estimate)}" for v, own in zip(values, limits, strict=True))
 
 
-def ribbon(x: Axis, y: Axis, values: Sequence[float], limits: Sequence[Limits]) -> str:
+def ribbon(x: Axis, y: Axis, values: Sequence[float], limits: Sequence[Limits | Interval]) -> str:
     pairs = list(zip(values, limits, strict=True))
     corners = [(v, own.lower) for v, own in pairs] + [(v, own.upper) for v, own in reversed(pairs)]
     return "M" + "L".join(f"{x(v)} {y(limit)}" for v, limit in corners) + "Z"

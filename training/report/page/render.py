@@ -4,13 +4,16 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from model_store.answering.warnings import LONGEST_PLAUSIBLE, MOST_FROM_TAIL
+from model_store.queries import LIFETIME
 from training import card_wording
-from training.report.description import contours, policy
+from training.report.description import policy
 from training.report.numbers import text
-from training.report.page import effect_curves
+from training.report.page import effect_curves, gain_curves
 from training.report.page.axes import Axis
 from training.report.page.contour_shapes import SIDE, Shapes, colour_scale
-from training.report.records import FEWEST_PATIENTS, Interval, Report
+from training.report.page.figures import Durations, p_value, percent
+from training.report.records import FEWEST_PATIENTS, Report, Sensitivity
 from training.report.sensitivity.gains import LARGEST_RATIO, RATIOS
 from training.report.validation import verdict
 
@@ -36,10 +39,13 @@ def summary(report: Report) -> list[str]:
         if report.method == "new-cohort"
         else "Cross-fitted on the training cohort"
     )
+    durations, mean = _durations(report), report.mean_gain_interval
     return [
         f"{HEADLINES[report.verdict]}.",
         *([f"{method} of {report.cohort.patients:,} patients."] if report.folds else []),
         *(f"  {QUANTITIES[c.quantity]}: {STATUSES[c.status]}. {c.finding}" for c in report.calibration),
+        f"The mean gain over {durations.span(report.horizon)} is {durations.centre(mean)} {durations.unit} "
+        f"{durations.limits(mean)}, for an offer at {durations.span(report.offer_time)}.",
         *tipping(report),
         *(f"Warning: {warning.message}" for warning in report.warnings),
     ]
@@ -47,24 +53,26 @@ def summary(report: Report) -> list[str]:
 
 def tipping(report: Report) -> list[str]:
     """A sentence for each kind of leaver who could overturn the mean gain within the table's ratios."""
+    within = f" within {_durations(report).span(report.checked_horizon)}" * (report.horizon == LIFETIME)
     return [
-        f"The mean {'loss' if report.mean_gain < 0 else 'gain'} would vanish if the {own.leavers} would have "
+        f"The mean {_gain_or_loss(own)}{within} would vanish if the {own.leavers} would have "
         f"died at {text(own.vanishes_at, 2)} times the rate of like patients who stayed on the list."
         for own in report.sensitivity
         if own.vanishes_at and RATIOS[0] <= own.vanishes_at <= RATIOS[-1]
     ]
 
 
+def _gain_or_loss(found: Sensitivity) -> str:
+    return "loss" if found.gains[RATIOS.index(1.0)].mean_gain < 0 else "gain"
+
+
+def _durations(report: Report) -> Durations:
+    shortest = report.card.model_copy(update={"horizon": min(report.card.horizon, report.checked_horizon)})
+    return Durations(report.card.time_unit, card_wording.duration_decimals(shortest))
+
+
 def render(report: Report) -> str:
-    decimals = card_wording.duration_decimals(report.card)
-
-    def fixed(value: float, places: int = decimals, sign: str = "") -> str:
-        value = round(value, places) + 0.0
-        return f"{value:{sign if value else ''},.{places}f}".replace("-", "−")
-
-    def limits(found: Interval, places: int = decimals, sign: str = "") -> str:
-        return f"({fixed(found.lower, places, sign)} to {fixed(found.upper, places, sign)})"
-
+    durations = _durations(report)
     environment = Environment(
         loader=PackageLoader("training.report.page"),
         autoescape=True,
@@ -72,8 +80,10 @@ def render(report: Report) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": text, "fixed": fixed, "limits": limits}
-    environment.filters |= {"count": "{:,.0f}".format, "percent": _percent, "p_value": _p_value}
+    environment.filters |= {"fixed": durations.fixed, "centre": durations.centre, "limits": durations.limits}
+    environment.filters |= {"span": durations.span, "in_years": durations.in_years, "number": text}
+    environment.filters |= {"count": "{:,.0f}".format, "percent": percent, "p_value": p_value}
+    environment.filters |= {"gain_or_loss": _gain_or_loss}
     environment.globals |= {
         "report": report,
         "card": report.card,
@@ -88,7 +98,9 @@ def render(report: Report) -> str:
         "Shapes": Shapes,
         "SIDE": SIDE,
         "FEWEST": FEWEST_PATIENTS,
-        "AVERAGED": contours.AVERAGED,
+        "MOST_FROM_TAIL": MOST_FROM_TAIL,
+        "LONGEST_PLAUSIBLE": LONGEST_PLAUSIBLE,
+        "gain_curves": gain_curves,
         "LARGEST_RATIO": LARGEST_RATIO,
         "tipping": tipping(report),
         "MOVE": policy.MOVE,
@@ -98,11 +110,3 @@ def render(report: Report) -> str:
         "rules": verdict,
     }
     return environment.get_template("report.html").render()
-
-
-def _percent(share: float) -> str:
-    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 < share < 1 else f"{share:.0%}"
-
-
-def _p_value(p: float) -> str:
-    return "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -9,15 +9,14 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.model import Model
-from model_store.queries import Queries
 from model_store.transitions import TRANSPLANTED, WAITING, Transition
 from training.cohort import Cohort
-from training.fit import Progress, fit
-from training.report.population import with_typical_organ
+from training.fit import Progress
+from training.report.validation.estimates import gains
 from training.report.validation.judged import Judged
+from training.report.validation.refits import refits
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import FEWEST_DEATHS
-from training.settings import FitSettings
 
 FOLDS = 5
 
@@ -82,8 +81,7 @@ class Predictions:
         used = np.union1d(judged.waiting.covariate_row, judged.transplanted.covariate_row)
         for fold, model in enumerate(models):
             if len(periods := used[folds[population.history.patient[used]] == fold]):
-                terms, time = with_typical_organ(model, judged.terms[periods]), population.offer_time
-                gain[periods] = model.answer(Queries.of(terms, time, time, model.card.horizon)).gain.estimate
+                gain[periods] = gains(model, judged.terms[periods], population.offer_time)
         waiting, transplanted = (
             HeldOut([partial(model.cumulative_hazard, transition) for model in models], folds, judged.terms)
             for transition in (WAITING, TRANSPLANTED)
@@ -105,13 +103,11 @@ def cross_fit(model: Model, judged: Judged, folds: Integers, progress: Progress)
     card, cohort, count = model.card, judged.population.cohort, int(folds.max()) + 1
     if cohort.digest() != card.data_hash:  # removals were flagged for the report alone
         cohort = replace(cohort, removed=None)
-    fixed = {"indices": max(card.indices, 1), "horizon": card.horizon, "anchor": (), "bootstrap": 0}
-    settings = FitSettings.model_validate(card.settings | fixed | {"pure_index": not card.departures})
+    progress(f"Refitting without each of {count} folds", 0.05)
     models = []
-    for fold in range(count):
-        progress(f"Refitting without fold {fold + 1} of {count}", 0.1 + 0.6 * fold / count)
-        # The stored schema keeps a term for every category and gap, even one that these patients lack.
-        models.append(fit(cohort.take(np.flatnonzero(folds != fold)), settings, like=model))
+    for refit in refits(model, cohort, folds):
+        models.append(refit)
+        progress(f"Refitted {len(models)} of {count}", 0.05 + 0.75 * len(models) / count)
     return Predictions.of(models, folds, judged)
 
 

@@ -14,9 +14,8 @@ import numpy as np
 from model_store.answering.illness_death import Derived, Flows
 from model_store.arrays import Floats, Integers
 from model_store.errors import InputError
-from model_store.queries import Queries
-from training.report.population import with_typical_organ
 from training.report.validation.comparison import Comparison, compare
+from training.report.validation.estimates import on_staying
 from training.report.validation.held_out import HeldOut, Predictions
 from training.report.validation.judged import Judged
 from training.report.validation.life_table import LifeTable, edges_for, followed
@@ -97,9 +96,5 @@ def _answers(judged: Judged, predictions: Predictions, horizon: float) -> tuple[
     for fold, model in enumerate(predictions.models):
         if len(rows := np.flatnonzero(predictions.folds[decisions.patient] == fold)):
             terms, time = judged.terms[decisions.covariate_row[rows]], decisions.wait[rows]
-            offer = model.answer(
-                Queries.of(with_typical_organ(model, terms), time, time, horizon), True
-            ).offer
-            assert offer is not None
-            life[rows], chance[rows] = offer.staying_listed.estimate, offer.chance_of_transplant.estimate
+            life[rows], chance[rows] = on_staying(model, terms, time, horizon)
     return life, chance
