@@ -12,7 +12,7 @@ RUN := $(UV) run --locked
 PYTEST := pytest --numprocesses auto --dist worksteal
 export PATH := $(TOOLS)/bin:$(PATH)
 
-.PHONY: help demo install test test-lowest lint clients check image-check install-check screenshot
+.PHONY: help demo install test test-lowest lint clients tutorial check image-check install-check screenshot
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -43,7 +43,10 @@ lint: $(UV) ## Check style, types, import layers, shell scripts and the deployme
 clients: $(UV) ## Generate Python and TypeScript clients and call a live server; needs Node.js
 	$(RUN) bash scripts/check-clients.sh
 
-check: lint test clients ## lint, test and clients
+tutorial: $(UV) ## Follow docs/tutorial.md, and check what it quotes; needs curl and jq
+	$(RUN) python -m scripts.check_tutorial
+
+check: lint test clients tutorial ## lint, test, clients and tutorial
 
 image-check: install ## Build the image, train in it and query it; needs root, buildah and debootstrap
 	bash scripts/check-image.sh
