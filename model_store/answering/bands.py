@@ -54,6 +54,16 @@ def bounded_band(estimate: Floats, error: Floats, ceiling: Floats | float, criti
     return Band(estimate, error, lower, np.minimum(estimate + reach / (1 + share * odds), ceiling))
 
 
+def survival_band(alive: Estimate, times: Floats, critical: Floats) -> Band:
+    """A `bounded_band` whose upper limit is no higher than at any earlier time, as survival can't rise.
+
+    Where the hazard is very uncertain, that limit would climb back towards 1 as the estimate neared 0.
+    """
+    band, order = bounded_band(alive.value, alive.standard_error(), 1.0, critical), np.argsort(times)
+    band.upper[order] = np.maximum(np.minimum.accumulate(band.upper[order]), band.estimate[order])
+    return band
+
+
 def difference_band(first: Band, second: Band, covariance: Floats) -> Band:
     """From the two bands' own limits, which keeps their skew: the method of variance estimates recovery."""
     twice_correlation = 2 * covariance / (first.standard_error * second.standard_error + _TINY)

@@ -4,7 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from model_store.answering.bands import Band, bounded_band, compare, critical_value, ratio_band
+from model_store.answering.bands import (
+    Band,
+    bounded_band,
+    critical_value,
+    difference_band,
+    ratio_band,
+    survival_band,
+)
 from model_store.answering.staying import Staying
 from model_store.answering.strategies import Course
 from model_store.answering.warnings import Warnings
@@ -30,11 +37,12 @@ class SurvivalCurves:
     chance_of_transplant: Band | None = None  # by each time
 
     def with_staying(self, staying: Staying, level: Floats) -> "SurvivalCurves":
-        alive, chance = (
-            bounded_band(own.value, own.standard_error(), 1.0, critical_value(level))
-            for own in (staying.survival(self.times), staying.chance(self.times))
+        critical, chance = critical_value(level), staying.chance(self.times)
+        return replace(
+            self,
+            staying_listed=survival_band(staying.survival(self.times), self.times, critical),
+            chance_of_transplant=bounded_band(chance.value, chance.standard_error(), 1.0, critical),
         )
-        return replace(self, staying_listed=alive, chance_of_transplant=chance)
 
     def in_unit(self, times: Floats, scale: float) -> "SurvivalCurves":
         """In a unit of which `scale` make one of the model's. `times` are the same times, in that unit."""
@@ -52,15 +60,16 @@ def survival_curves(
 ) -> SurvivalCurves:
     """The times at which the hazards, and the curves, first meet are looked for within `reach`."""
     critical = critical_value(level)
-    alive = compare(transplant.survival(times), never.survival(times), 1.0, critical)
+    after, without = transplant.survival(times), never.survival(times)
+    first, second = survival_band(after, times, critical), survival_band(without, times, critical)
     search = reach * np.linspace(0, 1, _SEARCH_POINTS) ** 2
     risk_gap = transplant.hazard_parts(search).sum(axis=1) - never.hazard_parts(search).sum(axis=1)
     accrued_gap = _accrued(transplant, search[1:]) - _accrued(never, search[1:])
     return SurvivalCurves(
         times,
-        with_transplant=alive.first,
-        without_transplant=alive.second,
-        difference=alive.difference,
+        with_transplant=first,
+        without_transplant=second,
+        difference=difference_band(first, second, after.covariance(without)),
         hazard_ratio=ratio_band(transplant.log_hazard(times).minus(never.log_hazard(times)), critical),
         time_to_equal_risk=_first_zero(search, risk_gap),
         time_to_equal_survival=_first_zero(search[1:], accrued_gap),

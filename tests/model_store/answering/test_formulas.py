@@ -7,8 +7,14 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import expit, logit
 
-from model_store.answering.bands import bounded_band, difference_band, simultaneous_critical_value
+from model_store.answering.bands import (
+    bounded_band,
+    difference_band,
+    simultaneous_critical_value,
+    survival_band,
+)
 from model_store.answering.residual_life import residual_life
+from model_store.estimates import Estimate
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None)
 BINS = st.lists(st.tuples(st.floats(-8, 4), st.floats(0, 5)), min_size=1, max_size=6)
@@ -41,6 +47,19 @@ def test_bands_are_symmetric_on_the_logit_scale_and_stay_in_range(first, second,
     gap = difference_band(band.take([0]), band.take([1]), correlation * (5 * error) ** 2)
     assert gap.standard_error == pytest.approx(5 * error * np.sqrt(2 - 2 * correlation), abs=1e-7)
     assert -5 <= gap.lower <= gap.estimate <= gap.upper <= 5
+
+
+@seeded
+@given(st.floats(0.01, 1.5))
+def test_a_survival_band_never_rises_and_is_otherwise_the_usual_one(error):
+    """A constant hazard of 1, whose log has that standard error. The times are given backwards."""
+    times, critical = np.linspace(20, 0, 81), np.array([2.0])
+    alive = Estimate(np.exp(-times), {}, (np.exp(-times) * times * error) ** 2)
+    band = survival_band(alive, times, critical)
+    usual = bounded_band(alive.value, alive.standard_error(), 1.0, critical)
+    assert (np.diff(band.upper) >= 0).all()
+    assert (band.upper >= alive.value ** np.exp(-2 * error) - 0.01).all()
+    assert error > 0.4 or np.array_equal(band, usual)
 
 
 def test_small_errors_give_the_usual_interval_for_the_difference():
