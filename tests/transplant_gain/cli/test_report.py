@@ -78,6 +78,14 @@ def test_a_horizon_moves_gains_and_checks_but_a_lifetime_only_the_gains():
     assert life["mean_gain"] != short["mean_gain"]
 
 
+def test_a_model_in_format_1_is_reported_on_with_a_word_on_its_lifetimes():
+    shutil.unpack_archive(Path(__file__).parents[2] / "model_store/formats/1.zip", "first")
+    simulate("registry", 300).write_csv("new.csv")
+    status, out, _ = run("report new.csv --store first --by sex")
+    assert (status, "Validated on a new cohort" in out) == (0, True)
+    assert "patients never grow old" in Path("report.html").read_text("utf-8")
+
+
 def test_a_model_with_changes_donors_removals_and_offers_is_cross_fitted():
     LISTS["kidney"].sample(400).write_csv("list.csv")
     roles = "--start start --stop stop --transplanted transplanted --inactive inactive --removed removed"
