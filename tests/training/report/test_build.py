@@ -189,8 +189,10 @@ def test_figures_and_refusals_are_the_same_from_other_processes(monkeypatch):
     monkeypatch.setattr(refits, "FEWEST_FOR_PROCESSES", 0)
     monkeypatch.setattr(refits, "cpu_count", lambda: 2)
     assert build_report(model, cohort, ["diabetes"]) == here
+    # One fold holds all who died waiting. If several could not be fitted, any might be refused first.
+    folds = np.where(cohort.event & ~cohort.transplanted, 2, np.arange(len(cohort)) % 2)
     with pytest.raises(InputError, match="no deaths while waiting"):
-        list(refits.refits(model, cohort, cohort.transplanted.astype(int)))
+        list(refits.refits(model, cohort, folds))
 
 
 def test_row_order_changes_no_fold(registry):
