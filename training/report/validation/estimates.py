@@ -3,7 +3,6 @@
 import numpy as np
 
 from model_store.answering.illness_death import Flows
-from model_store.answering.residual_life import residual_life
 from model_store.arrays import Floats
 from model_store.model import Model
 from training.report.population import in_chunks, with_typical_organ
@@ -13,10 +12,7 @@ def gains(model: Model, terms: Floats, time: float) -> Floats:
     """Of a typical organ at that time, within the model's horizon. Overwrites the organ in `terms`."""
     found = np.empty(len(terms))
     for rows, queries in in_chunks(with_typical_organ(model, terms), time, model.card.horizon):
-        after, waiting = (
-            residual_life(course.rates.hazard, course.time_in_bins(course.span(queries.horizon)))[0]
-            for course in model.courses(queries, queries.horizon)
-        )
+        after, waiting = (c.mean_life(queries.horizon) for c in model.courses(queries, queries.horizon))
         found[rows] = after - waiting
     return found
 

@@ -16,9 +16,8 @@ from training.fit import fit
 from training.settings import FitSettings
 
 MOST_AT_ONCE = 3  # as each holds nearly as much memory as training did
-FEWEST_FOR_PROCESSES = (
-    4000  # patients: a smaller cohort is refitted in about the time that they take to start
-)
+# A cohort of fewer patients is refitted in about the time that processes take to start.
+FEWEST_FOR_PROCESSES = 4000
 
 
 def refits(model: Model, cohort: Cohort, folds: Integers) -> Iterator[Model]:
