@@ -12,7 +12,7 @@ RUN := $(UV) run --locked
 PYTEST := pytest --numprocesses auto --dist worksteal
 export PATH := $(TOOLS)/bin:$(PATH)
 
-.PHONY: help demo install test test-lowest lint clients tutorial check image-check install-check screenshot
+.PHONY: help demo install test test-lowest lint clients tutorial release-check check image-check install-check screenshot
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -45,6 +45,9 @@ clients: $(UV) ## Generate Python and TypeScript clients and call a live server;
 
 tutorial: $(UV) ## Follow docs/tutorial.md, and check what it quotes; needs curl and jq
 	$(RUN) python -m scripts.check_tutorial
+
+release-check: $(UV) ## Train with each release in git history, and compare today's answers (QUICK=1 for a few)
+	$(RUN) python -m scripts.release_check $(if $(QUICK),--quick)
 
 check: lint test clients tutorial ## lint, test, clients and tutorial
 

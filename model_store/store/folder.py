@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
+from pydantic import ValidationError
 
 from model_store.card import Card
 from model_store.errors import StoreError
@@ -56,6 +57,8 @@ def read_manifest(folder: Path) -> Manifest:
         if not folder.name.endswith(_fingerprint(checksums)):
             raise _damaged(folder, f"the checksums in {MANIFEST} do not belong to this version's name")
         return Manifest(written_in, Card.model_validate(card), checksums[ARRAYS])
+    except ValidationError as error:
+        raise _unread(folder, written_in, "its card is refused") from error
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise _damaged(folder, f"{MANIFEST} is not a valid manifest") from error
 
@@ -72,7 +75,7 @@ def read_model(folder: Path) -> Model:
             raise ValueError("an array holds a value that is not finite")
         return Model(manifest.card, READERS[manifest.format_version](arrays), version=folder.name)
     except (ValueError, TypeError, LookupError, EOFError, BadZipFile) as error:
-        raise _damaged(folder, f"{ARRAYS} does not hold the arrays that its card describes") from error
+        raise _unread(folder, manifest.format_version, str(error)) from error
 
 
 def _read(folder: Path, name: str) -> bytes:
@@ -96,4 +99,12 @@ def _fingerprint(checksums: dict[str, str]) -> str:
 def _damaged(folder: Path, fault: str) -> CorruptModelError:
     return CorruptModelError(
         f"Version {folder.name} is corrupt: {fault}. Copy it again from a good store, or activate another."
+    )
+
+
+def _unread(folder: Path, format_version: int, fault: str) -> StoreError:
+    return StoreError(
+        f"Version {folder.name} matches its checksums, but this release fails to read it as model format "
+        f"{format_version} ({fault}). If transplant-gain wrote it, the fault is in this release and not in "
+        "the files: keep them, serve them with the release that wrote them, and report this."
     )

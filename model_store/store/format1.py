@@ -49,7 +49,7 @@ def _hazard(arrays: Mapping[str, Floats], transition: Transition, index: Index) 
 def _spline(arrays: Mapping[str, Floats], state: int, padding: int) -> tuple[Surface, Floats]:
     """Each feature has a row of `profiles` to itself. The rows of `root` are the bins, then the features."""
     real = arrays["profiles"][state].any(axis=1)
-    profiles, profile = np.unique(arrays["profiles"][state][real], axis=0, return_inverse=True)
+    profiles, profile = np.unique(arrays["profiles"][state][real, padding:], axis=0, return_inverse=True)
     surface = SplineSurface(
         baseline=arrays["baseline"][state, padding:],
         factors=arrays["factors"][:, :, state][..., real].astype(float),

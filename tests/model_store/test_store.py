@@ -186,8 +186,9 @@ def test_arrays_that_do_not_fit_the_card_are_refused(store, registry_model, monk
     if (damaged := damage(arrays.pop(name))) is not None:
         arrays[name] = damaged
     monkeypatch.setattr(format2, "pack", lambda _: arrays)
-    with pytest.raises(CorruptModelError, match="does not hold the arrays"):
+    with pytest.raises(StoreError, match="the fault is in this release") as refusal:
         store.load(store.save(registry_model, activate=False))
+    assert "corrupt" not in str(refusal.value)  # its checksums match, so it is as it was written
 
 
 class Tripwire:
@@ -204,7 +205,7 @@ def test_a_pickle_is_neither_written_nor_loaded_even_with_the_right_checksums(
         store.save(model)
     savez = np.savez
     monkeypatch.setattr(np, "savez", lambda file, allow_pickle, **arrays: savez(file, **arrays))
-    with pytest.raises(CorruptModelError, match="does not hold the arrays"):
+    with pytest.raises(StoreError, match="fails to read it"):
         store.load(store.save(model, activate=False))
 
 

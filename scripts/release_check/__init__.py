@@ -1,0 +1,1 @@
+"""Hold today's code to the answers of every release: `make release-check`."""
