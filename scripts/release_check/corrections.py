@@ -52,7 +52,7 @@ CORRECTIONS: tuple[Correction, ...] = (
 
 
 def differences(path: str, then: Any, now: Any) -> Iterator[Difference]:
-    """A reply may gain fields, and its numbers may differ by rounding. Warnings are matched by their codes."""
+    """A reply may gain fields, and its numbers may differ by rounding. Warnings are matched by code."""
     if re.search(r"\.(reference_)?warnings$", path) and not path.startswith("/v1/model"):
         then, now = ({notice["code"]: notice for notice in notices} for notices in (then, now))
         yield from (Difference(f"{path}.{code}", None, now[code]) for code in now.keys() - then.keys())

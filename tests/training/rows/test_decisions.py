@@ -91,6 +91,13 @@ def test_staying_follows_the_same_rows_through_a_later_transplant():
     assert list(zip(later.start, later.stop, later.event, strict=True)) == [(3, 5, True), (0.5, 2.5, False)]
 
 
+def test_a_later_recipient_keeps_the_weight_for_removal_that_they_had_at_the_transplant():
+    later = staying_rows(COHORT, weighted(ROWS, [RATE], EDGES), split(COHORT).transplanted).later_death
+    at_transplant = np.exp(LOG_WEIGHTS[[2, 5]])
+    assert later.weight == pytest.approx(at_transplant, rel=1e-6)
+    assert later.in_time.means == pytest.approx(np.tile(at_transplant[:, None], 2), rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_no_row_has_a_value_from_after_its_decision_time_or_an_outdated_one(seed):
     cohort = read_long(random_list(seed))
