@@ -1,23 +1,47 @@
-"""The arrays of model format 2. Each is named by its path in the model, as in `waiting.surface.baseline`.
+"""The arrays of model format 2. Each is named by its place in the model, as in `waiting.surface.baseline`.
 
-So renaming a field of the records in `model_store.hazards` changes the format.
+The reader spells every name out, so that renaming a field can't break a stored model.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any
 
 import numpy as np
 
 from model_store.answering.strategies import Hazards
 from model_store.arrays import Floats
+from model_store.hazards.access import Access
+from model_store.hazards.axes import Axes
+from model_store.hazards.covariance import Covariance
+from model_store.hazards.departures import Departures, Levels
 from model_store.hazards.fitted import FittedHazard
+from model_store.hazards.functions import CovariateFunctions
 from model_store.hazards.index import Index
+from model_store.hazards.support import Support
+from model_store.hazards.surfaces import Coefficients, KernelSurface, SplineSurface
+from model_store.hazards.tail import Ageing, Tail
 from model_store.transitions import STAYING, TRANSPLANTED, WAITING, WAITING_FROM_DECISION
 
-Record = TypeVar("Record")
-
 _FROM_DECISION = "from_decision"  # present where the waiting state's clock starts at a decision time
+_HAZARD = "edges surface tail support covariance departures? levels?"
+# By the last name in a path: the record that lies there, and the stored names of its fields in their order.
+# One that ends in ? may be absent.
+_RECORDS: dict[str, tuple[type, str]] = {
+    "index": (Index, "projection offset root lowest highest axes functions?"),
+    "axes": (Axes, "scale low span"),
+    "functions": (CovariateFunctions, "lowest highest centre scale curved origin axes curves"),
+    "surface": (SplineSurface, "baseline factors coefficients"),
+    "coefficients": (Coefficients, "values profile profiles"),
+    "tail": (Tail, "start elapsed slope slope_error ageing?"),
+    "ageing": (Ageing, "age_term years_per_unit log_hazard sex_weights sex_offset"),
+    "support": (Support, "first last access?"),
+    "access": (Access, "lowest span log_rates usual"),
+    "covariance": (Covariance, "root centre response? with_transplanted?"),
+    "departures": (Departures, "left right coefficients"),
+    "levels": (Levels, "terms first effects shared_root response own_root"),
+}
+_KERNEL_SURFACE = (KernelSurface, "lattice shape")
 
 
 def pack(hazards: Hazards) -> dict[str, Floats]:
@@ -30,12 +54,10 @@ def pack(hazards: Hazards) -> dict[str, Floats]:
 
 
 def unpack(arrays: Mapping[str, Floats]) -> Hazards:
-    index = _rebuilt(Index, "index", arrays)
+    index = _part(arrays, "index")
     transitions = (WAITING_FROM_DECISION if _FROM_DECISION in arrays else WAITING, TRANSPLANTED)
     offered = [transition for transition in STAYING if f"{transition.name}.edges" in arrays]
-    return {
-        t: _rebuilt(FittedHazard, t.name, arrays, transition=t, index=index) for t in (*transitions, *offered)
-    }
+    return {t: FittedHazard(t, index, *_parts(arrays, t.name, _HAZARD)) for t in (*transitions, *offered)}
 
 
 def _flattened(path: str, value: Any, without: tuple[str, ...] = ()) -> Iterator[tuple[str, Floats]]:
@@ -47,19 +69,15 @@ def _flattened(path: str, value: Any, without: tuple[str, ...] = ()) -> Iterator
         yield path, np.asarray(value, order="C")
 
 
-def _rebuilt(kind: type[Record], path: str, arrays: Mapping[str, Floats], **given: object) -> Record:
-    hints = {name: hint for name, hint in get_type_hints(kind).items() if name not in given}
-    return kind(**given, **{name: _field(hint, f"{path}.{name}", arrays) for name, hint in hints.items()})
+def _parts(arrays: Mapping[str, Floats], path: str, names: str) -> list[Any]:
+    return [_part(arrays, f"{path}.{name.rstrip('?')}", name.endswith("?")) for name in names.split()]
 
 
-def _field(hint: Any, path: str, arrays: Mapping[str, Floats]) -> object:
-    """An array, a number, None, or whichever of the hinted records has the fields that were stored."""
+def _part(arrays: Mapping[str, Floats], path: str, optional: bool = False) -> Any:
+    """An array, a number, a record of further parts, or None."""
     if path in arrays:
-        return arrays[path].item() if hint in (int, float) else arrays[path]
-    stored = {name.removeprefix(f"{path}.").split(".")[0] for name in arrays if name.startswith(f"{path}.")}
-    for kind in get_args(hint) or (hint,):
-        if kind is type(None) and not stored:
-            return None
-        if stored and isinstance(kind, type) and is_dataclass(kind) and stored <= get_type_hints(kind).keys():
-            return _rebuilt(kind, path, arrays)
-    raise KeyError(path)
+        return arrays[path] if arrays[path].ndim else arrays[path].item()
+    if optional and not any(name.startswith(f"{path}.") for name in arrays):
+        return None
+    kind, names = _KERNEL_SURFACE if f"{path}.lattice" in arrays else _RECORDS[path.rpartition(".")[2]]
+    return kind(*_parts(arrays, path, names))
