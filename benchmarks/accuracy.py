@@ -14,7 +14,7 @@ from benchmarks.designs import COHORTS, PAPER_CENSORING, Questions, draw, latest
 from benchmarks.tables import header, replicate, row
 from model_store.arrays import Floats
 from model_store.model import Model
-from training.estimation import tuning
+from training import tuning
 from training.fit import fit
 from training.settings import FitSettings
 

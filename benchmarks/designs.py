@@ -8,9 +8,9 @@ import polars as pl
 
 from benchmarks.departing import DEPARTING
 from model_store.arrays import Floats
-from model_store.encoding import Encoding
-from model_store.queries import Queries
-from training.cohort import Cohort
+from model_store.queries.encoding import Encoding
+from model_store.queries.query import Queries
+from training.cohort.cohort import Cohort
 from training.reading import ReadOptions, read_cohort
 from training.simulation import DESIGNS, Design, gaussian_design
 

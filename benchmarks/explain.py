@@ -20,7 +20,7 @@ from model_store.answering import explanation
 from model_store.answering.explanation import Explanation, explain
 from model_store.card import Covariate
 from model_store.model import Model
-from model_store.queries import Query
+from model_store.queries.query import Query
 from training.fit import fit
 from training.reading import ReadOptions, read_cohort
 from training.settings import FitSettings

@@ -11,19 +11,19 @@ import numpy as np
 import polars as pl
 
 from benchmarks.tables import header, replicate, row
-from model_store.answering.strategies import Strategy
 from model_store.arrays import Floats
 from model_store.model import Model
-from model_store.queries import Queries
-from model_store.transitions import DEATH_ON_LIST
+from model_store.multistate.course import Strategy
+from model_store.multistate.transitions import DEATH_ON_LIST
+from model_store.queries.query import Queries
 from training import fit as fitting
-from training.at_risk import AtRisk
-from training.cohort import Cohort
-from training.comparators import cox, weighted_cox
+from training.cohort.cohort import Cohort
 from training.estimation.hazards import Estimated, assembled
 from training.estimation.smoothing import spline
 from training.estimation.staying import estimate_staying
 from training.reading import ReadOptions, read_cohort
+from training.report.comparators import cox, weighted_cox
+from training.rows.competing_risks import AtRisk
 from training.settings import FitSettings
 from training.simulation import LISTS
 

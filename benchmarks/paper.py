@@ -14,8 +14,8 @@ from benchmarks.designs import COHORTS, PAPER_CENSORING, draw, true_indices
 from benchmarks.paper_contours import Mesh, plot
 from benchmarks.tables import header, replicate, row
 from model_store.arrays import Floats
-from training.comparators import proportional_life
 from training.fit import fit
+from training.report.comparators import proportional_life
 from training.rows.spells import split
 from training.settings import FitSettings
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from benchmarks.designs import COHORTS, latest_wait
 from model_store.arrays import Floats
 from model_store.model import Model
-from model_store.queries import Queries
-from training.comparators.comparator import Comparator
+from model_store.queries.query import Queries
+from training.report.comparators.comparator import Comparator
 
 SIDE = 15
 INDICES = (-1.2, 0.0, 1.2)  # of the panels after transplant, in standard deviations

@@ -14,7 +14,7 @@ from benchmarks.isolated import isolated, peak_mib, timed
 from benchmarks.peer_models import PEERS, residual_life, row_features
 from benchmarks.tables import header, row
 from model_store.arrays import Floats
-from training.cohort import Cohort
+from training.cohort.cohort import Cohort
 from training.fit import fit
 from training.screening import prepare
 from training.settings import FitSettings

@@ -12,15 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from model_store.model import Model
-from model_store.transitions import WAITING
-from training.cohort import Cohort
+from model_store.multistate.transitions import WAITING
+from training.cohort.cohort import Cohort
 from training.fit import fit
 from training.reading import ReadOptions, read_cohort
 from training.report.population import Population
 from training.report.validation import calibration, held_out, verdict
 from training.report.validation.brier import Outcomes
 from training.report.validation.concordance import concordance
-from training.report.validation.judged import Judged
+from training.report.validation.sample import ValidationSample
 from training.rows.spells import one_a_patient
 from training.settings import FitSettings
 from training.simulation import DESIGNS, LISTS
@@ -42,9 +42,9 @@ def liver(patients: int, seed: int, organs: float = 1.0) -> Cohort:
 
 
 def verdict_on(model: Model, cohort: Cohort) -> str:
-    judged, card = Judged(model, Population.of(model, cohort)), model.card
-    predictions = held_out.as_stored(model, judged)
-    checks = calibration.checks(judged, predictions, card.horizon)
+    sample, card = ValidationSample(model, Population.of(model, cohort)), model.card
+    predictions = held_out.as_stored(model, sample)
+    checks = calibration.checks(sample, predictions, card.horizon)
     return verdict.overall(
         calibration.calibrate(c, predictions, card.horizon, "years").status for c in checks
     )

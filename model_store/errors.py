@@ -33,3 +33,15 @@ class QueryError(InputError):
 
 class StoreError(TransplantGainError):
     """A model store that can't be read or written."""
+
+
+class EmptyStoreError(StoreError):
+    """No version is active."""
+
+
+class UnknownVersionError(StoreError):
+    """The store has no version of that name."""
+
+
+class CorruptModelError(StoreError):
+    """A version, or the pointer to the active one, that is damaged, incomplete or in a newer format."""

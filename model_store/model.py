@@ -7,25 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from model_store.answering.answers import Answers
-from model_store.answering.bands import (
+from model_store.answering.staying import Staying
+from model_store.answering.survival import DEFAULT_POINTS, SurvivalCurves, survival_curves
+from model_store.answering.warnings import LONGEST_PLAUSIBLE, access_bits, warning_bits
+from model_store.arrays import Floats
+from model_store.card import DAYS_PER_UNIT, Card
+from model_store.errors import Problem, QueryError
+from model_store.hazards.index import Index, Located
+from model_store.hazards.tail import Ageing
+from model_store.multistate.course import Course, Hazards, overlap
+from model_store.multistate.transitions import TRANSITIONS, TRANSPLANTED, WAITING, Transition
+from model_store.queries.encoding import Encoding
+from model_store.queries.query import Queries, Query, parse_query
+from model_store.uncertainty.bands import (
     compare,
     critical_value,
     neighbour_correlations,
     simultaneous_critical_value,
 )
-from model_store.answering.residual_life import overlap
-from model_store.answering.staying import Staying
-from model_store.answering.strategies import NEVER, TRANSPLANT, Course, Hazards
-from model_store.answering.survival import DEFAULT_POINTS, SurvivalCurves, survival_curves
-from model_store.answering.warnings import LONGEST_PLAUSIBLE, access_bits, warning_bits
-from model_store.arrays import Floats
-from model_store.card import DAYS_PER_UNIT, Card
-from model_store.encoding import Encoding
-from model_store.errors import Problem, QueryError
-from model_store.hazards.index import Index, Located
-from model_store.hazards.tail import Ageing
-from model_store.queries import Queries, Query, parse_query
-from model_store.transitions import TRANSITIONS, TRANSPLANTED, WAITING, Transition
 
 _CHUNK = 512  # queries at a time, so that temporaries stay in the processor's cache
 NO_OFFERS = Problem(
@@ -96,8 +95,8 @@ class Model:
         """
         hazards = self.hazards if errors else {t: self.hazards[t].without_errors for t in TRANSITIONS}
         patients = self.index.locate(queries.terms, queries.waiting_time)
-        transplant = TRANSPLANT.course(hazards, patients, queries, reach)
-        return transplant, NEVER.course(hazards, patients, queries, reach)
+        transplant, never = (Course.of(hazards[t], patients, queries, reach) for t in (TRANSPLANTED, WAITING))
+        return transplant, never
 
     def staying(self, queries: Queries, reach: Floats | None = None) -> Staying:
         """What lies ahead on staying listed, for queries in the model's unit."""

@@ -17,7 +17,8 @@ import transplant_gain as tg
 from app.factory import create_app
 from app.settings import Settings
 from model_store.store.folder import FORMAT_VERSION
-from training.estimation import export, tuning
+from training import tuning
+from training.estimation import export
 from training.estimation.smoothing import kernel, support
 from training.simulation import LISTS, simulate
 

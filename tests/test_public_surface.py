@@ -5,7 +5,7 @@ import inspect
 import typer
 
 import transplant_gain as tg
-from training.declarations import Declaration
+from training.cohort.cohort import Declaration
 from training.reading import ReadOptions
 from training.reading.queries import ANSWER_COLUMNS, CONTEXT_COLUMNS, OFFER_COLUMNS, QUERY_COLUMNS
 from training.settings import FitSettings

@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 from model_store.card import DecisionTimes, FlowStep, Notice
 from model_store.errors import InputError
-from training.cohort import Cohort
+from training.cohort.cohort import Cohort
 from training.fit import screen
 from training.reading.cohorts import build_cohort, open_cohort
 from training.reading.findings import Findings, Use

@@ -9,13 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from model_store.card import Card
 from model_store.model import Model
-from training import bootstrap, description
-from training.cohort import Cohort
-from training.effects import effects
-from training.estimation import tuning
+from training import tuning
+from training.card import bootstrap, description
+from training.card.effects import effects
+from training.cohort.cohort import Cohort
 from training.estimation.hazards import SMOOTHERS, Estimated, Plan, estimate_hazards
-from training.estimation.index.cautions import cautions
-from training.estimation.index.found import FoundIndex, Search, choose_indices, find_indices
+from training.estimation.index.found import FoundIndex, Search, cautions, choose_indices, find_indices
 from training.estimation.staying import estimate_staying
 from training.screening import Screened, prepare
 from training.settings import FitSettings
@@ -31,14 +30,14 @@ def screen(cohort: Cohort, settings: FitSettings) -> Screened:
 
 
 def fit(
-    cohort: Cohort, settings: FitSettings, progress: Progress = lambda *_: None, like: Model | None = None
+    cohort: Cohort, settings: FitSettings, progress: Progress = lambda *_: None, template: Model | None = None
 ) -> Model:
-    """`like` lends its covariates and its life table to a refit on part of its cohort."""
+    """`template` lends its covariates and its life table to a refit on part of its cohort."""
     # The matrices are small: more threads only wait for each other, and make sums vary by machine.
     with threadpool_limits(1):
         if cohort.history is not None:
             progress("Weighting for who leaves the list", 0.02)
-        screened = prepare(cohort, settings, like)
+        screened = prepare(cohort, settings, template)
         plan = Plan(SMOOTHERS[settings.smoother], screened.kinds, screened.ageing)
         found, estimated = _estimate(screened, plan, settings, progress)
         hazards = estimated.hazards
@@ -46,7 +45,7 @@ def fit(
             progress("Fitting what staying on the list brings", 0.87)
             hazards = hazards | estimate_staying(screened.at_risk, estimated, screened.ageing)
         model = Model(_card(cohort, settings, screened, found, estimated), hazards)
-        if like:
+        if template:
             return model
 
         progress("Measuring what each covariate does", 0.95)

@@ -6,22 +6,21 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.card import Notice
-from model_store.encoding import Encoding, fold
 from model_store.errors import InputError
 from model_store.hazards.tail import Ageing
 from model_store.model import Model
-from training import forewarnings
-from training.ageing import find_ageing
-from training.at_risk import AtRisk, at_risk
-from training.cohort import Cohort
-from training.covariates import design_matrix, encoding_of, tame, wild_covariates
-from training.estimation.departures.kinds import TermKinds, rare_terms, sort_terms
+from model_store.queries.encoding import Encoding, fold
+from training.cohort.cohort import Cohort, shuffle
 from training.estimation.index.dimension import MOST_INDICES
-from training.estimation.whitening import Whitening
+from training.prepare import cohort_warnings
+from training.prepare.ageing import find_ageing
+from training.prepare.covariates import design_matrix, encoding_of, tame, wild_covariates
+from training.prepare.term_kinds import TermKinds, Whitening, rare_terms, sort_terms
+from training.rows.competing_risks import AtRisk
 from training.rows.spells import Spells, require_both_states, split
+from training.selection.at_risk import at_risk
 from training.selection.summary import extreme_weights, many_removed
 from training.settings import FitSettings
-from training.shuffling import shuffle
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,8 @@ class Screened:
     warnings: tuple[Notice, ...]
 
 
-def prepare(cohort: Cohort, settings: FitSettings, like: Model | None = None) -> Screened:
-    """`like` lends its covariates and its life table to a refit, on part of its cohort."""
+def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None) -> Screened:
+    """`template` lends its covariates and its life table to a refit, on part of its cohort."""
     spells = split(cohort)
     require_both_states(spells)
     _require_a_fitting_smoother(cohort, settings)
@@ -48,8 +47,10 @@ def prepare(cohort: Cohort, settings: FitSettings, like: Model | None = None) ->
     def may_shrink(name: str) -> bool:
         return settings.departures and not any(anchor.startswith(f"{fold(name)}=") for anchor in anchored)
 
-    encoding = like.encoding if like else encoding_of(cohort, may_shrink)
-    ageing, of_ageing = (like.ageing, []) if like else find_ageing(encoding, settings, cohort.time_unit)
+    encoding = template.encoding if template else encoding_of(cohort, may_shrink)
+    ageing, of_ageing = (
+        (template.ageing, []) if template else find_ageing(encoding, settings, cohort.time_unit)
+    )
     at_listing, names = tame(encoding, design_matrix(encoding, cohort)), encoding.terms
     unanchored = [term for term in encoding.patient_terms if fold(names[term]) not in anchored]
 
@@ -63,7 +64,7 @@ def prepare(cohort: Cohort, settings: FitSettings, like: Model | None = None) ->
     terms, recipients = found.terms, spells.transplanted.patient
     if found.decision_times:
         rare, kinds, whitening = sort_patient_terms(terms, found.patient)
-    if not like:
+    if not template:
         _require_enough_terms(settings, kinds)
     rare_organs = rare_terms(encoding, at_listing[recipients], recipients, encoding.donor_terms)
     donor, of_donor = sort_terms(encoding, at_listing[recipients], encoding.donor_terms, rare_organs)
@@ -71,13 +72,13 @@ def prepare(cohort: Cohort, settings: FitSettings, like: Model | None = None) ->
     coefficients = len(kinds.common) * (1 if settings.indices == "auto" else settings.indices)
     of_dead = terms[np.concatenate([rows.covariate_row[rows.event] for rows in found.rows])]
     warnings = [
-        *forewarnings.dropped(encoding, whitening, of_donor),
-        *forewarnings.wild(wild_covariates(encoding, cohort)),
-        *forewarnings.levels(encoding),
-        *forewarnings.rare(encoding, [*rare, *rare_organs], shrunk=settings.departures),
-        *forewarnings.separated(encoding, terms, of_dead, whitening.kept),
-        *forewarnings.same_wait(spells.transplanted),
-        *forewarnings.few_deaths(spells, coefficients + len(donor.common)),
+        *cohort_warnings.dropped(encoding, whitening, of_donor),
+        *cohort_warnings.wild(wild_covariates(encoding, cohort)),
+        *cohort_warnings.levels(encoding),
+        *cohort_warnings.rare(encoding, [*rare, *rare_organs], shrunk=settings.departures),
+        *cohort_warnings.separated(encoding, terms, of_dead, whitening.kept),
+        *cohort_warnings.same_wait(spells.transplanted),
+        *cohort_warnings.few_deaths(spells, coefficients + len(donor.common)),
         *of_ageing,
         *extreme_weights(found.decision_times),
         *many_removed(cohort),

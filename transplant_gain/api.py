@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from model_store.model import Model as FittedModel
-    from transplant_gain.notebook.asking import Asked
+    from transplant_gain.notebook.queries import QueryRows
 
 PathName = str | os.PathLike[str]
 Dicts = Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -63,7 +63,7 @@ class Model:
         """Each query, followed by its gain and both residual lives: the columns of the `predict` command."""
         from transplant_gain.notebook.frames import predictions
 
-        with self._asking(queries, options) as asked:
+        with self._queries(queries, options) as asked:
             return predictions(asked, warn_of_failures=isinstance(queries, Mapping | list | tuple))
 
     def survival(self, queries: Any, times: Times = None, **options: object) -> Any:
@@ -73,7 +73,7 @@ class Model:
         """
         from transplant_gain.notebook.survival import survival_frame
 
-        with self._asking(queries, options) as asked:
+        with self._queries(queries, options) as asked:
             return survival_frame(asked, times)
 
     def explain(self, queries: Any, *, reference: Any = None, **options: object) -> Any:
@@ -84,7 +84,7 @@ class Model:
         """
         from transplant_gain.notebook.explanation import explanation_frame
 
-        with self._asking(queries, options, reference) as asked:
+        with self._queries(queries, options, reference) as asked:
             return explanation_frame(asked, reference)
 
     def report(
@@ -111,7 +111,7 @@ class Model:
         """Draw the curves of `survival` with their bands, for up to ten queries."""
         from transplant_gain.notebook.plots.survival import plot_survival
 
-        with self._asking(queries, options) as asked:
+        with self._queries(queries, options) as asked:
             return plot_survival(asked, times, ax)
 
     def plot_gain(
@@ -123,7 +123,7 @@ class Model:
         """
         from transplant_gain.notebook.plots.gain import plot_gain
 
-        with self._asking(queries, options, along) as asked:
+        with self._queries(queries, options, along) as asked:
             return plot_gain(asked, along, ax)
 
     def plot_effects(
@@ -141,15 +141,15 @@ class Model:
             return plot_effects(self._fitted, covariate, measure, ax)
 
     @contextmanager
-    def _asking(self, queries: Any, options: dict[str, object], *others: object) -> Iterator["Asked"]:
-        from transplant_gain.notebook.asking import ask
+    def _queries(self, queries: Any, options: dict[str, object], *others: object) -> Iterator["QueryRows"]:
+        from transplant_gain.notebook.queries import query_rows
         from transplant_gain.telling import speaking_for
 
         with speaking_for(self._fitted.card, queries, options, *others):
-            yield ask(self._fitted, queries, options)
+            yield query_rows(self._fitted, queries, options)
 
     def _repr_html_(self) -> str:
-        from transplant_gain.notebook.display import display
+        from transplant_gain.notebook.effects import display
 
         return display(self._fitted)
 

@@ -22,7 +22,7 @@ from app.api.results import NOBODY, Json, Result, gains, warning_counts
 from app.schema import requests
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
-from model_store.queries import Queries, Query
+from model_store.queries.query import Queries, Query
 
 _BATCH = Shape(requests.BatchRequest)
 _QUERY = Shape(requests.BatchQuery, "query")

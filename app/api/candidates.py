@@ -10,12 +10,11 @@ from app.api.checks import Shape, slips
 from app.api.entries import BAD_ID, Ahead, Id, chunks, entry_error, valid_ids
 from app.api.results import Json
 from app.schema import requests
-from model_store.encoding import IMPLAUSIBLE_VALUE
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
-from model_store.offers import column, parse_offers
-from model_store.queries import Queries
-from model_store.units import SCALES
+from model_store.queries.candidates import column, parse_offers
+from model_store.queries.encoding import IMPLAUSIBLE_VALUE
+from model_store.queries.query import SCALES, Queries
 
 _FIELD_COUNT = len(requests.Candidate.model_fields)
 _CANDIDATE = Shape(requests.Candidate, "candidate")

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pydantic import BaseModel
 
 from model_store.answering.warnings import IMPLAUSIBLE, doubted
-from model_store.encoding import IMPLAUSIBLE_VALUE, Doubts
 from model_store.errors import Problem, QueryError
 from model_store.model import NO_OFFERS, Model
-from model_store.queries import Query, require_waiting
+from model_store.queries.encoding import IMPLAUSIBLE_VALUE, Doubts
+from model_store.queries.query import Query, require_waiting
 
 Fields = dict[str, object]
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import orjson
 
-from model_store.answering.bands import Band
 from model_store.arrays import Floats, Integers
+from model_store.uncertainty.bands import Band
 
 Column = list[bytes]
 """One field's JSON, for each object."""

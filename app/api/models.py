@@ -6,7 +6,7 @@ from app.api.results import Result, context
 from app.catalog import Catalog
 from model_store.card import OFFERS_ASSUME
 from model_store.model import Model
-from model_store.queries import DEFAULT_LEVEL
+from model_store.queries.query import DEFAULT_LEVEL
 from model_store.store import saved_at
 
 INTERPRETATION = "The gain is an association adjusted for the given covariates, not proof of cause."

@@ -12,11 +12,10 @@ from app.guards.limits import MAX_POINTS, MAX_TIMES
 from app.problems import unprocessable
 from app.schema import requests
 from model_store.answering.answers import Answers
-from model_store.encoding import as_number
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
-from model_store.queries import Queries
-from model_store.units import scale_of
+from model_store.queries.encoding import as_number
+from model_store.queries.query import Queries, scale_of
 
 DEFAULT_SURFACE_TIMES = 21
 

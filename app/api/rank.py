@@ -15,13 +15,13 @@ from app.api.entries import CHUNK, chunks, integer, json_items, json_object, rea
 from app.api.results import NOBODY, Result, context
 from app.schema import requests
 from model_store.answering.answers import Answers
-from model_store.answering.ties import level_ties
+from model_store.answering.ranking import level_ties
 from model_store.answering.warnings import in_words
-from model_store.encoding import TYPICAL_DONOR
 from model_store.errors import Problem
 from model_store.model import NO_OFFERS, Model
-from model_store.offers import with_organ
-from model_store.queries import Organ, Queries, parse_donor
+from model_store.queries.candidates import with_organ
+from model_store.queries.encoding import TYPICAL_DONOR
+from model_store.queries.query import Organ, Queries, parse_donor
 
 _LEAST_HALF = 4096  # candidates
 

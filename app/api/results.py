@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from model_store.answering.answers import Answers
-from model_store.answering.bands import Band
 from model_store.arrays import Floats
 from model_store.model import Model
-from model_store.queries import LIFETIME, Queries
-from model_store.units import UNITS
+from model_store.queries.query import LIFETIME, UNITS, Queries
+from model_store.uncertainty.bands import Band
 
 Json = dict[str, Any]
 

@@ -17,7 +17,7 @@ from app.schema import requests
 from model_store.errors import QueryError
 from model_store.hazards.products import FEW
 from model_store.model import NO_OFFERS, Model
-from model_store.queries import Queries, Query
+from model_store.queries.query import Queries, Query
 
 MOST_AT_ONCE = FEW
 _TURNS_TO_ARRIVE = 2  # of the event loop, from a request's socket to its queue

@@ -11,7 +11,7 @@ from app.api.results import Json, Result, gains
 from app.problems import invalid_query
 from model_store.card import Card
 from model_store.model import Model
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 
 REQUEST_ID = "offer-17"
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.guards.limits import MAX_ENTRIES, MAX_POINTS, MAX_TIMES
 from model_store.card import TimeUnit
-from model_store.queries import DEFAULT_LEVEL
+from model_store.queries.query import DEFAULT_LEVEL
 
 MAX_ID_LENGTH = 256
 MAX_ID_NUMBER = 2**53 - 1  # JavaScript reads larger integers as other ones

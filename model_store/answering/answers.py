@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from model_store.answering.bands import Band
 from model_store.answering.warnings import EXTRAPOLATED, SPARSE, Warnings, in_words
 from model_store.arrays import Flags, Floats, Integers
-from model_store.transitions import Transition
+from model_store.multistate.transitions import Transition
+from model_store.uncertainty.bands import Band
 
 QUANTITIES = ("gain", "with_transplant", "without_transplant")
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from model_store.answering.answers import QUANTITIES
-from model_store.answering.bands import Band
 from model_store.answering.shapley import MOST_EXACT, exact_split, sampled_split
 from model_store.answering.warnings import Caution, Warnings
 from model_store.arrays import Flags, Floats
 from model_store.errors import QueryError
 from model_store.model import Model
-from model_store.queries import Queries, Query
+from model_store.queries.query import Queries, Query
+from model_store.uncertainty.bands import Band
 
 MOST_UNUSUAL = 0.1  # of the mixtures' weight, beyond which a split gets a warning
 _CHUNK = 512  # mixtures at a time

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from model_store.answering.answers import Offer
-from model_store.answering.bands import Band, bounded_band, difference_band
-from model_store.answering.illness_death import Derived, Flows
-from model_store.answering.strategies import Course, Hazards, Strategy
 from model_store.arrays import Floats
-from model_store.estimates import Estimate
 from model_store.hazards.index import Located
-from model_store.hazards.products import times as product
-from model_store.queries import Queries
-from model_store.transitions import LATER_DEATH, STAYING, TRANSPLANTED
+from model_store.multistate.course import Course, Hazards
+from model_store.multistate.illness_death import Derived, Flows
+from model_store.multistate.transitions import STAYING
+from model_store.queries.query import Queries
+from model_store.uncertainty.bands import Band, bounded_band, difference_band
+from model_store.uncertainty.estimates import Estimate
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Staying:
     def of(cls, hazards: Hazards, patients: Located, queries: Queries, reach: Floats | None) -> "Staying":
         if (queries.alive_time != queries.waiting_time).any():
             raise ValueError("Only a patient who is still waiting can stay on the list.")
-        return cls(*(Strategy(t).course(hazards, patients, queries, reach) for t in STAYING))
+        return cls(*(Course.of(hazards[t], patients, queries, reach) for t in STAYING.transitions))
 
     def offer(self, after: Estimate, with_transplant: Band, horizon: Floats, critical: Floats) -> Offer:
         """`after` is the life with this organ, and `with_transplant` its band."""
@@ -38,7 +37,7 @@ class Staying:
         staying = bounded_band(life.value, life.standard_error(), span, critical)
         return Offer(
             staying_listed=staying,
-            advantage=difference_band(with_transplant, staying, self._covariance(life, after)),
+            advantage=difference_band(with_transplant, staying, life.covariance(after)),
             chance_of_transplant=bounded_band(chance.value, chance.standard_error(), 1.0, critical),
         )
 
@@ -62,13 +61,4 @@ class Staying:
         for course, gradient in zip((self.death, self.transplant, self.later_death), gradients, strict=True):
             if gradient.any():
                 total = total.plus(course.fitted.delta_method(np.zeros(len(value)), gradient, course.rates))
-        return total
-
-    def _covariance(self, life: Estimate, after: Estimate) -> Floats:
-        """Besides β, the two share the recipients' deaths."""
-        correlation = self.later_death.fitted.covariance.with_transplanted
-        if correlation is None or LATER_DEATH.name not in life.loadings:
-            return life.covariance(after)
-        shared = product(life.loadings[LATER_DEATH.name], correlation)
-        total: Floats = life.covariance(after) + np.vecdot(shared, after.loadings[TRANSPLANTED.name])
         return total

@@ -4,7 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from model_store.answering.bands import (
+from model_store.answering.staying import Staying
+from model_store.answering.warnings import Warnings
+from model_store.arrays import Floats
+from model_store.multistate.course import Course
+from model_store.uncertainty.bands import (
     Band,
     bounded_band,
     critical_value,
@@ -12,10 +16,6 @@ from model_store.answering.bands import (
     ratio_band,
     survival_band,
 )
-from model_store.answering.staying import Staying
-from model_store.answering.strategies import Course
-from model_store.answering.warnings import Warnings
-from model_store.arrays import Floats
 
 DEFAULT_POINTS = 61
 _SEARCH_POINTS = 1001

@@ -5,9 +5,12 @@ from typing import TypedDict
 
 import numpy as np
 
-from model_store.answering.strategies import Life
 from model_store.arrays import Floats, Integers
-from model_store.encoding import (
+from model_store.hazards.index import Located
+from model_store.hazards.support import FEWEST_COMPARABLE, Access
+from model_store.multistate.course import Life
+from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
+from model_store.queries.encoding import (
     BETWEEN_TWO,
     IMPLAUSIBLE_VALUE,
     MISSING_COVARIATE,
@@ -15,10 +18,6 @@ from model_store.encoding import (
     TYPICAL_DONOR,
     Doubts,
 )
-from model_store.hazards.access import Access
-from model_store.hazards.index import Located
-from model_store.hazards.support import FEWEST_COMPARABLE
-from model_store.transitions import TRANSPLANTED, WAITING, Transition
 
 
 class Caution(TypedDict):

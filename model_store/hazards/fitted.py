@@ -7,14 +7,65 @@ from typing import NamedTuple
 import numpy as np
 
 from model_store.arrays import Floats, Integers
-from model_store.estimates import Estimate
-from model_store.hazards.covariance import Covariance
-from model_store.hazards.departures import Departures, Levels
 from model_store.hazards.index import Index, Located
+from model_store.hazards.products import Panels, times
 from model_store.hazards.support import Support
-from model_store.hazards.surfaces import Surface
+from model_store.hazards.surfaces import Departures, Levels, Surface
 from model_store.hazards.tail import Tail
-from model_store.transitions import Transition
+from model_store.multistate.transitions import TRANSPLANTED, Transition
+from model_store.uncertainty.estimates import Estimate
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The parameters are the surface's, then the departures'.
+
+    An error in β moves a patient's index, but the hazard was fitted at that β and moves back in part. Either
+    `response` or `centre` says how far. `centre` is an approximation that serves every smoother: the surface
+    moves with comparable patients, so only the patient's distance from those counts.
+    """
+
+    root: Floats  # (parameters, r): a square root of their covariance, with β held
+    centre: Floats  # (1 + 2 × axes, terms): the mean terms of comparable patients, a quadratic in each place
+    response: Floats | None = None  # (parameters, columns of `Index.root`): how they move with β's errors
+    with_transplanted: Floats | None = None  # the correlations of `root`'s columns with that hazard's
+
+    @cached_property
+    def _packed(self) -> Panels:
+        """The response comes first, so that it shares a panel with the fullest columns of the root."""
+        return Panels(self.root if self.response is None else np.hstack([self.response, self.root]))
+
+    @cached_property
+    def _apart(self) -> Floats:
+        """A square root of what `with_transplanted` leaves of the errors' variance."""
+        assert self.with_transplanted is not None
+        left, correlations, _ = np.linalg.svd(self.with_transplanted, full_matrices=False)
+        lost = 1 - np.sqrt(np.maximum(1 - correlations**2, 0.0))
+        root: Floats = np.eye(len(left)) - left * lost @ left.T
+        return root
+
+    def by_source(self, name: str, own: Floats) -> dict[str, Floats]:
+        """Loadings along `root`'s columns, as those on independent sources."""
+        if self.with_transplanted is None:
+            return {name: own}
+        return {name: times(own, self._apart), TRANSPLANTED.name: times(own, self.with_transplanted)}
+
+    def loadings(
+        self, index: Index, patients: Located, to_parameters: Floats, to_index: Floats
+    ) -> tuple[Floats, Floats]:
+        """An estimate's loadings on the parameters' errors and on β's, given its derivatives."""
+        comparable = self.centre[0]
+        if self.response is None:
+            quadratic = np.concatenate((patients.place, patients.place**2), axis=1)
+            comparable = comparable + times(quadratic, self.centre[1:])
+        to_beta = to_index[:, :, None] * (patients.terms - comparable)[..., None, :]
+        on_beta = times(to_beta.reshape(len(to_index), len(index.root)), index.root)
+        both = self._packed.times(to_parameters)
+        if self.response is None:
+            return both, on_beta
+        count = self.response.shape[1]
+        return both[:, count:], on_beta + both[:, :count]
+
 
 _LARGEST_LOG = 25.0  # of a hazard per length of follow-up, either way
 
@@ -118,10 +169,10 @@ class FittedHazard:
             to_parameters = np.concatenate((to_parameters, to_departures), axis=1)
         own, on_beta = self.covariance.loadings(self.index, rates.patients, to_parameters, to_index)
         on_slope = self.tail.slope_error * np.vecdot(gradient, self.tail.elapsed)
-        loadings = {name: own, "index": on_beta, f"{name} tail": on_slope[:, None]}
+        loadings = {"index": on_beta, f"{name} tail": on_slope[:, None]}
         if self.levels:
             rows, to_level = self.levels.rows(rates.patients.terms), folded.sum(axis=1, keepdims=True)
             own += to_level * self.levels.shared_root[rows].sum(axis=1)
             on_beta += to_level * self.levels.response[rows].sum(axis=1)
             loadings[f"{name} levels"] = to_level * self.levels.own_root[rows].sum(axis=1)
-        return Estimate(value, loadings, variance)
+        return Estimate(value, self.covariance.by_source(name, own) | loadings, variance)

@@ -1,4 +1,4 @@
-"""The paper's part of a log hazard, by time bin, over the indices and the wait: a spline or a kernel fit."""
+"""The parts of a log hazard by time bin: the paper's surface over the indices and wait, and departures."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -126,3 +126,35 @@ class KernelSurface:
 
 
 Surface = SplineSurface | KernelSurface
+
+
+@dataclass(frozen=True)
+class Departures:
+    """Each feature is the product of two of the covariates' functions, of which the first is the constant."""
+
+    left: Integers  # (features,)
+    right: Integers
+    coefficients: Coefficients
+
+    def features(self, functions: Floats) -> Floats:
+        """From (n, functions) to (n, features)."""
+        return functions.take(self.left, axis=1) * functions.take(self.right, axis=1)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The shrunken effects of categories with many levels, each category being one term that numbers them.
+
+    The arrays have a row for each level. A category's first row is that of no level in particular, and is 0.
+    """
+
+    terms: Integers  # (categories,)
+    first: Integers  # (categories,): each one's first row
+    effects: Floats  # in log hazard
+    shared_root: Floats  # their errors along the columns of `Covariance.root`,
+    response: Floats  # along those of `Covariance.response`,
+    own_root: Floats  # and the rest
+
+    def rows(self, terms: Floats) -> Integers:
+        """Each patient's, shape (n, categories)."""
+        return terms.take(self.terms, axis=1).astype(np.intp) + self.first

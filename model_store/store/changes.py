@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from math import isclose
 
 from model_store.card import DAYS_PER_UNIT, Card, Covariate, Notice
-from model_store.encoding import fold
 from model_store.errors import StoreError
+from model_store.queries.encoding import fold
 from model_store.store.store import Store
 
 _AT_RISK = "queries that work now may be refused or misread"

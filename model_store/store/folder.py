@@ -15,10 +15,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from model_store.card import Card
-from model_store.errors import StoreError
+from model_store.errors import CorruptModelError, StoreError
 from model_store.model import Model
 from model_store.store import format1, format2
-from model_store.store.errors import CorruptModelError
 
 READERS = {1: format1.unpack, 2: format2.unpack}
 FORMAT_VERSION = max(READERS)  # the one that is written

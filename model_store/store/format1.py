@@ -8,16 +8,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from model_store.answering.strategies import Hazards
 from model_store.arrays import Floats
 from model_store.hazards.axes import Axes
-from model_store.hazards.covariance import Covariance
-from model_store.hazards.fitted import FittedHazard
+from model_store.hazards.fitted import Covariance, FittedHazard
 from model_store.hazards.index import Index
 from model_store.hazards.support import Support
 from model_store.hazards.surfaces import Coefficients, KernelSurface, SplineSurface, Surface
 from model_store.hazards.tail import Tail
-from model_store.transitions import TRANSITIONS, TRANSPLANTED, WAITING, Transition
+from model_store.multistate.course import Hazards
+from model_store.multistate.transitions import TRANSITIONS, TRANSPLANTED, WAITING, Transition
 
 _STATE = {TRANSPLANTED: 0, WAITING: 1}
 

@@ -9,19 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from model_store.answering.strategies import Hazards
 from model_store.arrays import Floats
-from model_store.hazards.access import Access
 from model_store.hazards.axes import Axes
-from model_store.hazards.covariance import Covariance
-from model_store.hazards.departures import Departures, Levels
-from model_store.hazards.fitted import FittedHazard
-from model_store.hazards.functions import CovariateFunctions
-from model_store.hazards.index import Index
-from model_store.hazards.support import Support
-from model_store.hazards.surfaces import Coefficients, KernelSurface, SplineSurface
+from model_store.hazards.fitted import Covariance, FittedHazard
+from model_store.hazards.index import CovariateFunctions, Index
+from model_store.hazards.support import Access, Support
+from model_store.hazards.surfaces import Coefficients, Departures, KernelSurface, Levels, SplineSurface
 from model_store.hazards.tail import Ageing, Tail
-from model_store.transitions import STAYING, TRANSPLANTED, WAITING, WAITING_FROM_DECISION
+from model_store.multistate.course import Hazards
+from model_store.multistate.transitions import STAYING, TRANSPLANTED, WAITING, WAITING_FROM_DECISION
 
 _FROM_DECISION = "from_decision"  # present where the waiting state's clock starts at a decision time
 _HAZARD = "edges surface tail support covariance departures? levels?"
@@ -56,7 +52,7 @@ def pack(hazards: Hazards) -> dict[str, Floats]:
 def unpack(arrays: Mapping[str, Floats]) -> Hazards:
     index = _part(arrays, "index")
     transitions = (WAITING_FROM_DECISION if _FROM_DECISION in arrays else WAITING, TRANSPLANTED)
-    offered = [transition for transition in STAYING if f"{transition.name}.edges" in arrays]
+    offered = [transition for transition in STAYING.transitions if f"{transition.name}.edges" in arrays]
     return {t: FittedHazard(t, index, *_parts(arrays, t.name, _HAZARD)) for t in (*transitions, *offered)}
 
 

@@ -12,9 +12,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from model_store.card import Card
-from model_store.errors import StoreError
+from model_store.errors import CorruptModelError, EmptyStoreError, StoreError, UnknownVersionError
 from model_store.model import Model
-from model_store.store.errors import CorruptModelError, EmptyStoreError, UnknownVersionError
 from model_store.store.files import publish, scratch_directory, write_durably
 from model_store.store.folder import encode, read_manifest, read_model
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.app.replies import nearly
 
 POOR = {"kdri": 2.1, "dcd": 1}

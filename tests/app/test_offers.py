@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from model_store.card import OFFERS_ASSUME
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.app.replies import nearly
 
 GOOD, POOR = {"kdri": 0.7, "dcd": 0}, {"kdri": 2.1, "dcd": 1}

@@ -5,7 +5,7 @@ import pytest
 
 from app.guards.limits import MAX_TIMES
 from app.schema.replies import Problem
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.app.replies import nearly
 
 BANDS = ("gain", "with_transplant", "without_transplant")

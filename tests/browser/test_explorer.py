@@ -11,9 +11,9 @@ from playwright.sync_api import expect
 import transplant_gain as tg
 from app.schema import codes
 from model_store.answering.warnings import SPARSE, WAIT_OUTSIDE, in_words
-from model_store.encoding import OUTSIDE_RANGE
+from model_store.multistate.transitions import TRANSPLANTED, WAITING
+from model_store.queries.encoding import OUTSIDE_RANGE
 from model_store.store import Store
-from model_store.transitions import TRANSPLANTED, WAITING
 from tests.app.live import eventually, serve
 from tests.browser.explorer import assert_difference, assert_people, status
 from tests.model_store.test_formats import unpacked

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from model_store.answering.warnings import in_words
 from model_store.card import Covariate
-from model_store.encoding import Encoding
 from model_store.errors import QueryError
-from model_store.offers import parse_offers
-from model_store.queries import parse_query
+from model_store.queries.candidates import parse_offers
+from model_store.queries.encoding import Encoding
+from model_store.queries.query import parse_query
 
 OUTSIDE, IMPLAUSIBLE = ["outside_training_range"], ["implausible_value", "outside_training_range"]
 

@@ -19,7 +19,7 @@ import transplant_gain as tg
 from app.factory import create_app
 from app.settings import Settings
 from model_store.hazards.products import FEW
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from model_store.store import Store
 from model_store.store.folder import FORMAT_VERSION
 from tests.app.replies import nearly

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from app.api.single import row_exact
 from model_store.errors import QueryError
-from model_store.queries import Queries
-from model_store.transitions import WAITING
+from model_store.multistate.transitions import WAITING
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, SMOOTHERS, as_cohort, assert_sound
 from training.fit import fit
 from training.settings import FitSettings

@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 from lifelines import CoxPHFitter
 
-from model_store.queries import Queries
+from model_store import card_phrases
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, as_cohort
-from training import card_wording
 from training.fit import fit
 from training.report.build import build_report
 from training.report.page.render import render
@@ -91,7 +91,7 @@ def test_a_change_in_gain_is_the_difference_of_two_answers_and_holds_the_truth()
 def test_a_centre_is_set_against_the_average_and_only_the_extremes_are_listed():
     _, model, effects = trained()
     assert {(c.value, c.reference) for c in effects["centre"].contrasts} == {(name, None) for name in CENTRES}
-    lines = [line for line in card_wording.effect_lines(model.card) if line.title.startswith("centre")]
+    lines = [line for line in card_phrases.effect_lines(model.card) if line.title.startswith("centre")]
     assert len(lines) == 6
     assert lines[0].comparison == "<c7> vs the average"
     assert lines[0].contrast.hazard_ratio_waiting.lower > 1.3
@@ -109,4 +109,4 @@ def test_the_report_leads_with_the_effects_and_keeps_levels_as_text():
 
 def test_columns_of_beta_are_named_by_their_anchors():
     model = fit(as_cohort(COX.sample(400)), FitSettings(indices=2, anchor=("x3", "x1")))
-    assert card_wording.anchors(model.card) == {1: "x3", 2: "x1"}
+    assert card_phrases.anchors(model.card) == {1: "x3", 2: "x1"}

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from training.declarations import Declaration
+from training.cohort.cohort import Declaration
 from training.simulation import LISTS
 from training.simulation.lists.paths import follow
 from training.simulation.lists.rates import never

@@ -6,18 +6,18 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.hazards.index import Index
-from training.estimation import tuning
-from training.estimation.clock import Clock
+from training import tuning
 from training.estimation.departures.fit import fit_departures, variables_of
 from training.estimation.departures.functions import covariate_functions
-from training.estimation.departures.kinds import TermKinds
+from training.estimation.layout import Clock
 from training.estimation.likelihood import LARGEST_LOG, ROWS_PER_BATCH
 from training.estimation.scoring import HazardFit
 from training.estimation.smoothing.cells import spanning_axes
 from training.estimation.smoothing.smoother import Indexed
 from training.estimation.surface import surface_layout
-from training.estimation.time_bins import cut
+from training.prepare.term_kinds import TermKinds
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import cut
 
 
 @dataclass(frozen=True)

@@ -86,3 +86,31 @@ def _straighten(spline: CubicSpline) -> PPoly:
     after = np.array([flat, flat, slope[1], value[1]])[:, None]
     breaks = np.concatenate([[ends[0] - 1], spline.x, [ends[1] + 1]])
     return PPoly(np.concatenate([before, spline.c, after], axis=1), breaks)
+
+
+class WaitBasis:
+    """A spline in the wait, on a scale given by a rising curve through (`waits`, `places`)."""
+
+    def __init__(self, sample: Floats, waits: Floats, places: Floats, knots: int, decay: float) -> None:
+        self.waits, self.places = waits, places
+        placed = np.interp(sample, waits, places)
+        self._spline = Basis(spread_knots(placed, knots), placed, decay=decay)
+        self.size = self._spline.size
+
+    @classmethod
+    def bent(cls, sample: Floats, bend: float, knots: int, decay: float = 0.75) -> "WaitBasis":
+        """On a scale that is linear up to about `bend` median waits, and logarithmic beyond."""
+        median, fine = typical_wait(sample), 0.01 * typical_wait(sample)
+        waits = fine * np.sinh(
+            np.linspace(np.arcsinh(sample.min() / fine), np.arcsinh(sample.max() / fine), 400)
+        )
+        return cls(sample, waits, np.arcsinh(waits / (bend * median)), knots, decay)
+
+    def values(self, waits: Floats) -> Floats:
+        """Shape (size, waits)."""
+        return self._spline.values(np.interp(waits, self.waits, self.places))
+
+
+def typical_wait(waits: Floats) -> float:
+    positive = waits[waits > 0]
+    return float(np.median(positive)) if len(positive) else 1.0

@@ -7,15 +7,13 @@ import numpy as np
 from model_store.arrays import Floats, Integers
 from model_store.card import Smoothing
 from model_store.hazards.axes import Axes
-from model_store.hazards.departures import Departures, Levels
-from model_store.hazards.surfaces import Coefficients, SplineSurface
-from model_store.transitions import Transition
-from training.estimation import tuning
-from training.estimation.departures.terms import Departure, LevelEffects
+from model_store.hazards.surfaces import Coefficients, Departures, Levels, SplineSurface
+from model_store.multistate.transitions import Transition
+from training import tuning
 from training.estimation.layout import Layout, stack
 from training.estimation.scoring import HazardFit, Solution
 from training.estimation.smoothing.stretch import LastStretch
-from training.estimation.terms import WAIT, Product, index_name
+from training.estimation.terms import WAIT, Departure, LevelEffects, Product, index_name
 
 NODES = 192  # along each stored axis
 

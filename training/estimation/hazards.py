@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from model_store.arrays import Floats, Integers
-from model_store.hazards.access import Access
 from model_store.hazards.fitted import FittedHazard
 from model_store.hazards.index import Index
+from model_store.hazards.support import Access
 from model_store.hazards.tail import Ageing, Tail
-from model_store.transitions import WAITING, Transition
-from training.at_risk import AtRisk
+from model_store.multistate.transitions import WAITING, Transition
 from training.estimation.departures.functions import covariate_functions
-from training.estimation.departures.kinds import TermKinds
 from training.estimation.index.estimate import IndexEstimate
 from training.estimation.smoothing import kernel, spline
 from training.estimation.smoothing.cells import spanning_axes
 from training.estimation.smoothing.smoother import Indexed, Smoothed, Smoother
 from training.estimation.smoothing.support import supported_times
 from training.estimation.tail import with_tail
+from training.prepare.term_kinds import TermKinds
+from training.rows.competing_risks import AtRisk
 from training.rows.risk_rows import RiskRows
 
 RANGE_MARGIN = 0.1  # standard deviations by which a query may pass the cohort's range with no warning
@@ -57,9 +57,9 @@ def estimate_hazards(
     estimate: IndexEstimate,
     plan: Plan,
     shuffled: Integers,
-    like: Estimated | None = None,
+    template: Estimated | None = None,
 ) -> Estimated:
-    """With `like`, that result's time bins, functions and smoothing are kept."""
+    """With `template`, that result's time bins, functions and smoothing are kept."""
     at_risk, terms = found.rows, found.terms
     waits = np.concatenate([rows.wait for rows in at_risk if rows.transition.uses_wait])
     recipients = at_risk.transplanted
@@ -76,9 +76,9 @@ def estimate_hazards(
         highest=np.append(values.max(axis=0), recipients.wait.max()) + margin,
         axes=spanning_axes(values, waits, plan.smoother.wait_scale),
     )
-    if like:
+    if template:
         # The functions take the wait by its place on the axes, which must then stay as they were.
-        earlier = next(iter(like.hazards.values())).index
+        earlier = next(iter(template.hazards.values())).index
         index = replace(index, axes=earlier.axes, functions=earlier.functions) if plan.kinds else index
     elif plan.kinds:
         wait_places = index.axes.unit(waits[:, None])[:, -1]
@@ -89,7 +89,7 @@ def estimate_hazards(
     indexed = Indexed(terms, values, index, shuffled, plan.kinds, updated=at_risk.waiting.stacked)
     fitted = Estimated({}, {}, indexed)
     for rows in at_risk:
-        own = plan.smoother.smooth(rows, indexed, like.smoothed[rows.transition] if like else None)
+        own = plan.smoother.smooth(rows, indexed, template.smoothed[rows.transition] if template else None)
         access = found.access if rows.transition == WAITING else None
         fitted.smoothed[rows.transition] = own
         fitted.hazards[rows.transition] = assembled(rows, indexed, own, plan.ageing, access)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from model_store.arrays import Floats
-from training.estimation import tuning
+from training import tuning
 from training.estimation.layout import Layout
 
 LARGEST_VARIANCE = 1e4

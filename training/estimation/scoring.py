@@ -25,12 +25,17 @@ class HazardFit:
     updates: int = 2  # of the variances, before each step
 
     @classmethod
-    def start(cls, layout: Layout, batches: Sequence[Batch], like: "HazardFit | None" = None) -> "HazardFit":
-        """A flat log hazard, or one that keeps the terms that `like` has in common with it."""
+    def start(
+        cls, layout: Layout, batches: Sequence[Batch], template: "HazardFit | None" = None
+    ) -> "HazardFit":
+        """A flat log hazard, or one that keeps the terms that `template` has in common with it."""
         coefficients, variances = np.zeros(len(layout)), layout.guess.copy()
         for name, place in layout.places.items():
-            if like and (known := like.layout.places.get(name)):
-                coefficients[place], variances[place] = like.coefficients[known], like.variances[known]
+            if template and (known := template.layout.places.get(name)):
+                coefficients[place], variances[place] = (
+                    template.coefficients[known],
+                    template.variances[known],
+                )
         return cls(layout, batches, coefficients, variances)
 
     def held_for(self, batches: Sequence[Batch]) -> "HazardFit":

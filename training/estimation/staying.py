@@ -8,14 +8,14 @@ import numpy as np
 from model_store.arrays import Floats
 from model_store.hazards.fitted import FittedHazard
 from model_store.hazards.tail import Ageing
-from model_store.transitions import LATER_DEATH, LATER_TRANSPLANT, TRANSPLANTED, Transition
-from training.at_risk import AtRisk
-from training.estimation import tuning
-from training.estimation.departures.terms import Departure, LevelEffects
+from model_store.multistate.transitions import LATER_DEATH, LATER_TRANSPLANT, TRANSPLANTED, Transition
+from training import tuning
 from training.estimation.hazards import Estimated, assembled
 from training.estimation.scoring import HazardFit
 from training.estimation.smoothing import spline
 from training.estimation.smoothing.smoother import Indexed, Smoothed
+from training.estimation.terms import Departure, LevelEffects
+from training.rows.competing_risks import AtRisk
 from training.rows.risk_rows import RiskRows
 
 ROUNDING = 1e-6  # share of the largest singular value of a root, under which one counts as zero

@@ -11,13 +11,11 @@ from itertools import combinations, product
 
 import numpy as np
 
-from training.estimation import tuning
-from training.estimation.basis import Basis
-from training.estimation.clock import Clock
-from training.estimation.layout import Layout
+from training import tuning
+from training.estimation.basis import Basis, WaitBasis
+from training.estimation.layout import Clock, Layout
 from training.estimation.terms import WAIT, Prior, Product, TimeTerm, index_name
-from training.estimation.tuning import Guesses, Resolution
-from training.estimation.wait_basis import WaitBasis
+from training.tuning import Guesses, Resolution
 
 TIME = "time"
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from model_store.arrays import Floats
-from model_store.estimates import Estimate
 from model_store.hazards.fitted import FittedHazard
 from model_store.hazards.tail import OLDEST, Ageing, Tail
-from training.estimation import tuning
+from model_store.uncertainty.estimates import Estimate
+from training import tuning
 from training.estimation.smoothing.smoother import Indexed, Smoothed
 from training.estimation.smoothing.stretch import Slope
 from training.rows.risk_rows import RiskRows

@@ -8,7 +8,9 @@ import polars as pl
 from model_store.arrays import Floats
 from model_store.card import DAYS_PER_UNIT, Card, TimeUnit
 from model_store.errors import InputError
-from training.cohort import Cohort
+from training.cohort.cohort import Cohort
+from training.reading.as_trained import options_as_trained
+from training.reading.assembly import Assembly
 from training.reading.changes import Changing
 from training.reading.clashes import refuse_clashing_options, refuse_stray_categorical
 from training.reading.covariates import (
@@ -19,7 +21,6 @@ from training.reading.covariates import (
     vet_changes,
 )
 from training.reading.donors import read_donor
-from training.reading.draft import Draft
 from training.reading.findings import RAGGED, Findings
 from training.reading.layouts.dated import from_dates
 from training.reading.layouts.durations import from_durations
@@ -33,7 +34,6 @@ from training.reading.layouts.roles import (
     expected_names,
     find_roles,
 )
-from training.reading.like import options_like
 from training.reading.options import Layout, ReadOptions
 from training.reading.tables import Source, Wanted, open_table
 from training.reading.tables.table import loose, tidy_name
@@ -92,18 +92,18 @@ def build_cohort(findings: Findings, options: ReadOptions) -> Cohort:
         for name in names
         if loose(name) in map(loose, options.updated)
     ]
-    draft = Draft(findings, options, roles, unit, patients, [*map(tidy_name, names)], covariates, donor)
-    draft.keep_within_limits()
-    draft.warn_of_wild_values()
-    cohort = draft.finish(changing)
+    assembly = Assembly(findings, options, roles, unit, patients, [*map(tidy_name, names)], covariates, donor)
+    assembly.keep_within_limits()
+    assembly.warn_of_wild_values()
+    cohort = assembly.finish(changing)
     if cohort.history is not None:
-        vet_changes(findings, cohort.history, draft.patients)
+        vet_changes(findings, cohort.history, assembly.patients)
         findings.stop_at_problems()
     resolved: dict[str, str] = {"layout": layout, "time_unit": unit}
     if layout in PRESETS:
         resolved["living_donors"] = options.living_donors or "censor"
     reading = options.model_copy(update=resolved).record()
-    return replace(cohort, warnings=tuple(findings.warnings), reading=reading, declared=draft.declared)
+    return replace(cohort, warnings=tuple(findings.warnings), reading=reading, declared=assembly.declared)
 
 
 def read_patients(findings: Findings, options: ReadOptions) -> Patients:
@@ -121,7 +121,7 @@ def read_cohort_like(
     It is read as the training cohort was, except as `given` says; a history must be given again. The
     `extra` columns, which need not be fit to train on, follow the covariates.
     """
-    options = options_like(card, given)
+    options = options_as_trained(card, given)
     names = [covariate.name for covariate in card.covariates]
     layout = choose_layout(options)
     findings = open_cohort(source, options, extra)
@@ -146,9 +146,9 @@ def read_cohort_like(
         Changing(name, typed[name].type == "categorical", list(typed[name].levels))
         for name in options.updated
     ]
-    draft = Draft(findings, options, roles, unit, patients, names, covariates, donor)
-    draft.keep_within_limits()
-    return _in_unit(draft.finish(changing), card.time_unit)
+    assembly = Assembly(findings, options, roles, unit, patients, names, covariates, donor)
+    assembly.keep_within_limits()
+    return _in_unit(assembly.finish(changing), card.time_unit)
 
 
 def _in_unit(cohort: Cohort, unit: TimeUnit) -> Cohort:

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Integers
-from training.cohort import MOST_TERMS
-from training.history import History
+from training.cohort.cohort import MOST_TERMS
+from training.cohort.history import History
 from training.reading.findings import Findings, Use, listing
 from training.reading.layouts.patients import Patients
 from training.reading.leaks import Outcomes

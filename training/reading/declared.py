@@ -7,8 +7,8 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.encoding import limits_in_words
-from training.declarations import Declaration
+from model_store.queries.encoding import limits_in_words
+from training.cohort.cohort import Declaration
 from training.reading.findings import Findings
 from training.reading.layouts.patients import Patients
 from training.reading.layouts.rules import Rules

@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, JsonValue, ValidationError
 
 from model_store.card import Record, TimeUnit
 from model_store.errors import InputError
-from training.declarations import Declaration
+from training.cohort.cohort import Declaration
 
 Layout = Literal["durations", "illness-death", "dates", "start-stop", "srtr", "star"]
 DateOrder = Literal["dmy", "mdy", "ymd"]

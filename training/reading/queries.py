@@ -10,11 +10,11 @@ import polars as pl
 from model_store.answering.answers import QUANTITIES, Offer
 from model_store.answering.warnings import Caution, Warnings
 from model_store.card import DAYS_PER_UNIT, Card, Covariate, TimeUnit
-from model_store.encoding import fold
+from model_store.card_phrases import typical_organ
 from model_store.errors import QueryError
 from model_store.model import NO_OFFERS, Model
-from model_store.queries import LIFETIME, Queries, Query, require_waiting
-from training.card_wording import typical_organ
+from model_store.queries.encoding import fold
+from model_store.queries.query import LIFETIME, Queries, Query, require_waiting
 from training.reading.findings import RAGGED, Findings, listing
 from training.reading.options import Dialect
 from training.reading.tables import Source, Wanted, open_table

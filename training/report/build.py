@@ -9,20 +9,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from model_store.card import Notice
-from model_store.encoding import fold
 from model_store.errors import InputError
 from model_store.model import Model
-from training.cohort import Cohort
+from model_store.queries.encoding import fold
+from training.cohort.cohort import Cohort
 from training.fit import Progress
 from training.report.description.describe import describe
 from training.report.grouping import Grouping, by_column, crossed
-from training.report.horizon import as_recorded
-from training.report.numbers import text
+from training.report.numbers import as_recorded, text
 from training.report.population import Population, answerable
 from training.report.records import FEWEST_PATIENTS, Report, Stratum
 from training.report.sensitivity.gains import sensitivity
 from training.report.validation import verdict
-from training.report.validation.judged import Judged
+from training.report.validation.sample import ValidationSample
 from training.report.validation.validate import validate
 
 MOST_STRATA = 100
@@ -63,11 +62,11 @@ def build_report(
     # The stored model is described on a second thread, while this one waits for the refits.
     with threadpool_limits(1), ThreadPoolExecutor(1) as pool:
         progress("Answering for each patient", 0.03)
-        judged = Judged(model, Population.of(model, cohort))
-        population = Population.of(model, cohort, horizon) if isinf(horizon) else judged.population
+        sample = ValidationSample(model, Population.of(model, cohort))
+        population = Population.of(model, cohort, horizon) if isinf(horizon) else sample.population
         describing = pool.submit(describe, model, population, card.horizon, groupings, strata)
-        varying = pool.submit(sensitivity, model, judged)
-        found = validate(judged, seen, strata, progress)
+        varying = pool.submit(sensitivity, model, sample)
+        found = validate(sample, seen, strata, progress)
         progress("Mapping the gain", 0.95)
         (described, of_strata), if_unlike = describing.result(), varying.result()
 

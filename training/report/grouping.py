@@ -9,7 +9,7 @@ import polars as pl
 from scipy.stats import rankdata
 
 from model_store.arrays import Floats, Integers
-from model_store.encoding import category_text
+from model_store.queries.encoding import category_text
 from training.report.numbers import text
 from training.report.records import FEWEST_PATIENTS
 from training.rounding import rounded

@@ -8,17 +8,16 @@ import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.card import FlowStep, Notice
-from model_store.encoding import Encoding, NumericTerms, fold
 from model_store.errors import InputError
 from model_store.model import Model
-from model_store.queries import Queries, parse_donor
-from training.cohort import Cohort
-from training.covariates import design_matrix, period_terms
-from training.description import typical_offer_time
-from training.history import History
-from training.rows.periods import history_of
+from model_store.queries.encoding import Encoding, NumericTerms, fold
+from model_store.queries.query import Queries, parse_donor
+from training.card.description import typical_offer_time
+from training.cohort.cohort import Cohort
+from training.cohort.history import History
+from training.prepare.covariates import design_matrix, period_terms
 from training.rows.risk_rows import RiskRows
-from training.rows.spells import require_both_states, split
+from training.rows.spells import history_of, require_both_states, split
 
 MOST_LEFT_OUT = 0.1
 _CHUNK = 512  # patients

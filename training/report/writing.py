@@ -10,7 +10,7 @@ from training.fit import Progress
 from training.reading import read_cohort_like
 from training.reading.tables import Source
 from training.report.build import build_report
-from training.report.horizon import parse_horizon
+from training.report.numbers import parse_horizon
 from training.report.page.render import render
 from training.report.records import Report
 

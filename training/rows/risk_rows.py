@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.transitions import Transition
+from model_store.multistate.transitions import Transition
 
 
 class WeightsInTime(NamedTuple):

@@ -1,4 +1,4 @@
-"""Split each patient into a waiting spell and a transplanted spell, each on its own clock."""
+"""Split each patient into a waiting and a transplanted spell, and the wait into periods without change."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,8 +7,9 @@ import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.errors import InputError
-from model_store.transitions import TRANSPLANTED, WAITING, Transition
-from training.cohort import Cohort
+from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
+from training.cohort.cohort import Cohort
+from training.cohort.history import History
 from training.rows.risk_rows import RiskRows
 
 FEWEST_DEATHS = 5  # in each state
@@ -77,3 +78,21 @@ def require_both_states(spells: Spells) -> None:
                 f"{rows.transition.phrase}; each state needs at least {FEWEST_DEATHS}. "
                 "Check the event column, or use a larger cohort."
             )
+
+
+def history_of(cohort: Cohort) -> History:
+    """Where none was read, nothing changes: each patient has one period."""
+    if cohort.history is not None:
+        return cohort.history
+    patients = np.arange(len(cohort))
+    return History(patients, cohort.entry, cohort.covariates.select(), np.zeros(len(cohort), bool))
+
+
+def period_rows(cohort: Cohort, transition: Transition, ended_so: Flags) -> RiskRows:
+    """A row for each period, on the listing clock. `ended_so` says whose wait ended in this transition."""
+    history = history_of(cohort)
+    last = np.append(history.patient[1:] != history.patient[:-1], True)
+    stop = np.where(last, cohort.left_list[history.patient], np.roll(history.start, -1))
+    event = last & ended_so[history.patient]
+    rows = one_a_patient(transition, history.patient, history.start, stop, event, wait=0.0)
+    return replace(rows, covariate_row=np.arange(len(history))).take(stop > history.start)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from model_store.arrays import Floats
-from model_store.encoding import Encoding
-from model_store.hazards.access import Access
-from training.cohort import Cohort
+from model_store.hazards.support import Access
+from model_store.queries.encoding import Encoding
+from training.cohort.cohort import Cohort
 from training.estimation.additive import AdditiveHazard
-from training.rows.periods import history_of, period_rows
+from training.rows.spells import history_of, period_rows
 from training.selection.rates import TRANSPLANT
 
 NODES = 33

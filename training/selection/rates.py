@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.encoding import Encoding
-from model_store.transitions import Transition
-from training.cohort import Cohort
+from model_store.multistate.transitions import Transition
+from model_store.queries.encoding import Encoding
+from training.cohort.cohort import Cohort
+from training.cohort.history import History
 from training.estimation.additive import AdditiveHazard, fit_additive
-from training.estimation.departures.kinds import TermKinds, rare_terms, sort_terms
-from training.history import History
-from training.rows.periods import history_of, period_rows
+from training.prepare.term_kinds import TermKinds, rare_terms, sort_terms
 from training.rows.risk_rows import RiskRows
+from training.rows.spells import history_of, period_rows
 
-TRANSPLANT = Transition("transplant", "waiting", "transplant", "listing", "transplanted")
-REMOVAL = Transition("removal", "waiting", "removal", "listing", "removed")
+TRANSPLANT = Transition("transplant", "waiting", "transplanted", "listing", "transplanted")
+REMOVAL = Transition("removal", "waiting", "removed", "listing", "removed")
 FEWEST_EVENTS = 20  # for a rate that depends on covariates
 
 

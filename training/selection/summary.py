@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from model_store.answering.residual_life import overlap
 from model_store.card import DAYS_PER_UNIT, DecisionTimes, Notice
-from training.cohort import Cohort
-from training.estimation import tuning
+from model_store.multistate.course import overlap
+from training import tuning
+from training.cohort.cohort import Cohort
 from training.rounding import rounded
-from training.rows.periods import history_of, period_rows
 from training.rows.risk_rows import RiskRows
+from training.rows.spells import history_of, period_rows
 from training.selection.rates import TRANSPLANT
 
 LEAST_EFFECTIVE = 0.5  # share of the patients, under which weights count as extreme

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from model_store.arrays import Floats, Integers
-from training.estimation import tuning
+from training import tuning
 from training.rows.risk_rows import RiskRows, WeightsInTime
 from training.selection.rates import LeavingRate
 

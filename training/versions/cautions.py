@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from model_store.card import Card, Covariate, Notice
-from model_store.queries import LIFETIME
-from training.card_wording import typical_organ
+from model_store.card_phrases import typical_organ
+from model_store.queries.query import LIFETIME
 from training.reading.findings import listing
 from training.reading.tables import Table
 from training.reading.tables.table import loose

@@ -16,9 +16,9 @@ from training.report.records import FEWEST_PATIENTS
 from training.versions import cautions
 from training.versions.measures import Differences, warning_counts
 from training.versions.options import CompareOptions
-from training.versions.people import read_people
 from training.versions.records import Comparison, LeftOut, Mover, Side, Subgroup, Subgroups, Unscored, Version
 from training.versions.scoring import Scored, common_horizon, common_unit, open_list, score
+from training.versions.subgroups import read_labels
 
 _REASONS_SHOWN = 5
 
@@ -39,7 +39,7 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
     if not compared.any():
         raise InputError("\n- ".join(["No row is scored by both versions.", *_reasons(table, scored)]))
     horizon = common_horizon(scored["old"], scored["new"])
-    people = read_people(table, cards, options, compared)
+    labels = read_labels(table, cards, options, compared)
 
     rows = np.flatnonzero(compared)
     places = options.places(len(rows))
@@ -51,12 +51,12 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
         *cautions.about_columns(table, *cards),
         *cautions.about_donors({"old": old.card, "new": new.card}, typical, len(rows)),
         *cautions.about_horizon(table, *cards, horizon, chosen=options.horizon is not None),
-        *cautions.about_ids(table, people.ids),
+        *cautions.about_ids(table, labels.ids),
         *cautions.from_reading(scored),
-        *people.warnings,
+        *labels.warnings,
     ]
     entering, leaving = (
-        _movers(table, people.ids, differences, moved) for moved in (is_top & ~was_top, was_top & ~is_top)
+        _movers(table, labels.ids, differences, moved) for moved in (is_top & ~was_top, was_top & ~is_top)
     )
     return Comparison(
         old=_version(old),
@@ -71,9 +71,9 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
         overall=differences.summary(rows),
         entering=sorted(entering, key=lambda row: (row.new_rank, row.old_rank, row.id or "")),
         leaving=sorted(leaving, key=lambda row: (row.old_rank, row.new_rank, row.id or "")),
-        left_out=_left_out(table, people.ids, scored, differences),
+        left_out=_left_out(table, labels.ids, scored, differences),
         answer_warnings=counts,
-        subgroups=[_subgroups(grouping, differences, compared) for grouping in people.groupings],
+        subgroups=[_subgroups(grouping, differences, compared) for grouping in labels.groupings],
         changes_for_callers=list(changes(*cards)),
     )
 

@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 from scipy.stats import kendalltau, rankdata, spearmanr
 
-from model_store.answering.ties import ROUNDING, level_ties
+from model_store.answering.ranking import ROUNDING, level_ties
 from model_store.arrays import Flags, Floats, Integers
 from training.versions.records import Agreement, Shift, Summary, TopCounts, Verdict, WarningCount
 from training.versions.scoring import Scored

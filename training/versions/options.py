@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
-from model_store.encoding import LARGEST, fold
-from model_store.queries import LIFETIME
+from model_store.queries.encoding import LARGEST, fold
+from model_store.queries.query import LIFETIME
 from training.reading.options import Names, QueryOptions
 
 Horizon = float | Literal["lifetime"]

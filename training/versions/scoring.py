@@ -10,8 +10,7 @@ from model_store.arrays import Flags, Floats
 from model_store.card import Card, Notice, TimeUnit
 from model_store.errors import InputError
 from model_store.model import Model
-from model_store.queries import LIFETIME
-from model_store.units import SCALES
+from model_store.queries.query import LIFETIME, SCALES
 from training.reading.findings import Findings
 from training.reading.queries import QUERY_COLUMNS, answer_rows, with_trained_codes
 from training.reading.tables import Source, Table, Wanted, open_table

@@ -13,7 +13,7 @@ from model_store.card import (
     Limits,
     Notice,
 )
-from training.card_wording import (
+from model_store.card_phrases import (
     Line,
     anchors,
     curve_lines,

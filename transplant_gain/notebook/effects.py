@@ -1,16 +1,21 @@
-"""The effects on a model's card, as a frame."""
+"""A model's card in a notebook: its effects as a frame, and its display."""
 
 from collections.abc import Sequence
+from importlib.resources import files
 
 import numpy as np
 import polars as pl
+from jinja2 import Environment, StrictUndefined
 
-from model_store.card import Card, Contrast, Covariate, Effect, TimeUnit
+from model_store import card_phrases
+from model_store.card import OFFERS_ASSUME, Card, Contrast, Covariate, Effect, TimeUnit
+from model_store.card_phrases import titles, typical_organ, typical_patient
 from model_store.errors import InputError
 from model_store.model import Model
-from model_store.queries import Queries, Query
-from training.card_wording import titles, typical_organ, typical_patient
+from model_store.queries.query import Queries, Query
+from transplant_gain.cli.terminal import printable
 from transplant_gain.notebook.survival import Marks
+from transplant_gain.wording import Wording
 
 MEASURES = ("hazard_ratio_waiting", "hazard_ratio_transplanted", "gain_change")
 NO_EFFECTS = "This model comes from a release that did not record effects (format 1). Fit it again for them."
@@ -98,3 +103,24 @@ def _example_with(model: Model, name: str, value: float | str | None) -> Query:
     if value is not None or covariate.nullable:  # the example's own category stands in for the average
         query["donor" if name in model.encoding.donor_parts else "patient"][name] = value
     return model.parse(**query)
+
+
+def display(model: Model) -> str:
+    """A fragment of HTML. It has no style sheet, which would spread to the rest of the notebook."""
+    card, wording = model.card, Wording(model.card)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string(files(__package__).joinpath("display.html").read_text("utf-8"))
+    fragment = template.render(
+        card=card,
+        version=model.version,
+        warnings=[(notice.code, wording(notice.message)) for notice in card.warnings],
+        lines=card_phrases.effect_lines(card),
+        for_whom=for_whom(card),
+        gain_format=f"+z.{card_phrases.duration_decimals(card)}f",
+        no_effects=NO_EFFECTS if predates_effects(card) else "No covariate varies, so there are no effects.",
+        offers_assume=OFFERS_ASSUME,
+        format=format,
+    )
+    return printable(fragment)

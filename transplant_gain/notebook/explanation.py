@@ -8,12 +8,12 @@ import polars as pl
 from model_store.answering.answers import QUANTITIES
 from model_store.answering.explanation import explain, parse_reference
 from model_store.errors import InputError, QueryError
-from model_store.queries import Query
+from model_store.queries.query import Query
 from training.reading.options import Dialect
 from training.reading.queries import RawQuery, checked_rows, warnings_in_a_cell
-from transplant_gain.notebook.asking import Asked, ask, covariates_of
 from transplant_gain.notebook.effects import as_text
 from transplant_gain.notebook.frames import long_frame
+from transplant_gain.notebook.queries import QueryRows, covariates_of, query_rows
 from transplant_gain.telling import warn
 
 _SCHEMA = {
@@ -23,7 +23,7 @@ _SCHEMA = {
 }
 
 
-def explanation_frame(asked: Asked, reference: object) -> Any:
+def explanation_frame(asked: QueryRows, reference: object) -> Any:
     model = asked.model
     if asked.options.offers:
         raise InputError("`explain` splits the gain, and not the advantage. Leave out `offers`.")
@@ -50,13 +50,15 @@ def explanation_frame(asked: Asked, reference: object) -> Any:
     return long_frame(asked, rows, errors, parts, _SCHEMA)
 
 
-def _reference(asked: Asked, reference: object) -> tuple[Mapping[str, object], Query]:
+def _reference(asked: QueryRows, reference: object) -> tuple[Mapping[str, object], Query]:
     """Its covariates, raw and checked. Any times that it has are not used."""
     model, example = asked.model, asked.model.card.example
     if reference is None:
         return example.patient | (example.donor or {}), parse_reference(model)
     try:
-        raw = _only_row(ask(model, reference, asked.options.model_dump(include=set(Dialect.model_fields))))
+        raw = _only_row(
+            query_rows(model, reference, asked.options.model_dump(include=set(Dialect.model_fields)))
+        )
         return covariates_of(model, raw), parse_reference(model, raw.patient, raw.donor)
     except QueryError:
         raise  # its fields name the reference
@@ -64,7 +66,7 @@ def _reference(asked: Asked, reference: object) -> tuple[Mapping[str, object], Q
         raise InputError(f"`reference`: {error}") from None
 
 
-def _only_row(asked: Asked) -> RawQuery:
+def _only_row(asked: QueryRows) -> RawQuery:
     if len(asked.findings.table) != 1 or asked.findings.table.ragged.any():
         raise InputError("It should be one patient, in one whole row.")
     if asked.lacks("alive_time"):

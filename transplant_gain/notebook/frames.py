@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from model_store.answering.bands import Band
 from model_store.arrays import Floats
+from model_store.uncertainty.bands import Band
 from training.reading.queries import answer_rows, horizon_in_a_cell, out_of_the_way
 from training.reading.tables import is_pandas
-from transplant_gain.notebook.asking import Asked, Row
+from transplant_gain.notebook.queries import QueryRows, Row
 
 _PARTS = ("", "_se", "_lower", "_upper")
 
 
-def predictions(asked: Asked, *, warn_of_failures: bool) -> Any:
+def predictions(asked: QueryRows, *, warn_of_failures: bool) -> Any:
     answers = answer_rows(asked.findings, asked.model, asked.options.time_unit, asked.options.offers)
     asked.warn_of_table()
     if warn_of_failures:
@@ -29,7 +29,7 @@ def band_columns(bands: Mapping[str, Band]) -> dict[str, Floats]:
 
 
 def long_frame(
-    asked: Asked,
+    asked: QueryRows,
     rows: Sequence[Row],
     errors: list[str | None],
     parts: Sequence[Mapping[str, object]],
@@ -71,7 +71,7 @@ def _making_way(names: list[str], answered: list[str]) -> dict[str, str]:
     return renamed
 
 
-def _reworded(asked: Asked, answers: pl.DataFrame) -> pl.DataFrame:
+def _reworded(asked: QueryRows, answers: pl.DataFrame) -> pl.DataFrame:
     """The columns of warnings, in Python's words."""
     for name in {"warnings", "reference_warnings"}.intersection(answers.columns):
         cells = answers[name].drop_nulls().unique()

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from model_store.answering.bands import Band
-from model_store.answering.strategies import Course
 from model_store.answering.warnings import Warnings
 from model_store.arrays import Flags, Floats
-from model_store.encoding import as_number
 from model_store.errors import InputError
 from model_store.model import Model
-from model_store.queries import Queries, Query
+from model_store.multistate.course import Course
+from model_store.queries.encoding import as_number
+from model_store.queries.query import Queries, Query
+from model_store.uncertainty.bands import Band
 from training.reading.queries import warnings_in_a_cell
-from transplant_gain.notebook.asking import Asked
 from transplant_gain.notebook.frames import band_columns, long_frame
+from transplant_gain.notebook.queries import QueryRows
 from transplant_gain.notebook.records import plain
 
 _ALWAYS = ("with_transplant", "without_transplant", "difference", "hazard_ratio")
@@ -41,7 +41,7 @@ class Curves(NamedTuple):
     warnings: Warnings
 
 
-def survival_frame(asked: Asked, times: object) -> Any:
+def survival_frame(asked: QueryRows, times: object) -> Any:
     wanted, offers = read_times(times), asked.options.offers
     rows, errors = asked.rows()
     parts = []

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from model_store.answering import explanation
 from model_store.answering.answers import QUANTITIES
 from model_store.answering.explanation import explain, parse_reference
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from model_store.store import Store
 from tests.model_store.test_formats import STORES, unpacked
 

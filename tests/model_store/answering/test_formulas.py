@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import expit, logit
 
-from model_store.answering.bands import (
+from model_store.multistate.course import residual_life
+from model_store.uncertainty.bands import (
     bounded_band,
     difference_band,
     simultaneous_critical_value,
     survival_band,
 )
-from model_store.answering.residual_life import residual_life
-from model_store.estimates import Estimate
+from model_store.uncertainty.estimates import Estimate
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None)
 BINS = st.lists(st.tuples(st.floats(-8, 4), st.floats(0, 5)), min_size=1, max_size=6)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from model_store.answering.illness_death import Flows
+from model_store.multistate.illness_death import Flows
 
 QUANTITIES = ("alive", "life", "transplanted")
 

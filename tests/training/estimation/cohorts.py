@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from model_store.queries import Queries
-from training.cohort import Cohort
-from training.covariates import design_matrix
+from model_store.queries.query import Queries
+from training.cohort.cohort import Cohort
+from training.prepare.covariates import design_matrix
 from training.simulation import gaussian_design
 
 SMOOTHERS = ("spline", "local-linear", "local-constant")

@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from model_store.errors import InputError
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, as_cohort
-from training.covariates import design_matrix
 from training.fit import fit
+from training.prepare.covariates import design_matrix
 from training.settings import FitSettings
 
 WAIT, HORIZON = 1.0, 3

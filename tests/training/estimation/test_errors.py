@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from model_store.queries import Queries
-from model_store.transitions import WAITING, WAITING_FROM_DECISION
+from model_store.multistate.transitions import WAITING, WAITING_FROM_DECISION
+from model_store.queries.query import Queries
 from training.estimation import likelihood
-from training.estimation.clock import Clock
-from training.estimation.layout import Layout
-from training.estimation.sandwich import clustered_covariance
+from training.estimation.covariance import clustered_covariance
+from training.estimation.layout import Clock, Layout
 from training.estimation.scoring import HazardFit, maximise
 from training.estimation.terms import Prior, Product, TimeTerm
-from training.estimation.time_bins import cut
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import cut
 
 
 def test_the_sandwich_is_that_of_a_poisson_regression_clustered_by_patient(monkeypatch):

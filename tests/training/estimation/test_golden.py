@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 
 GOLDEN = Path(__file__).with_name("golden")
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from model_store.errors import InputError
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, SMOOTHERS, as_cohort, ask, assert_sound
 from training.fit import fit
 from training.settings import FitSettings

@@ -6,7 +6,7 @@ import pytest
 from lifelines import KaplanMeierFitter
 from scipy.stats import norm
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, CURVES, as_cohort
 from training.fit import fit
 from training.rows.spells import split

@@ -9,10 +9,10 @@ import pytest
 
 import transplant_gain as tg
 from model_store.errors import InputError
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, as_cohort
-from training.ageing import long_lived_log_hazard
 from training.fit import fit
+from training.prepare.ageing import long_lived_log_hazard
 from training.settings import FitSettings
 
 # Mortality is Gompertz in the attained age, and follow-up is far too short to show anybody ageing.

@@ -17,13 +17,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model_store.answering.residual_life import residual_life
+from model_store.multistate.course import residual_life
 from tests.training.estimation.cohorts import as_cohort
 from tests.training.estimation.direct import Direct
 from training.estimation.smoothing.local_fit import LocalFit, Totals
-from training.estimation.time_bins import TimeBins
-from training.estimation.tuning import KERNEL_PRIOR_DEATHS
 from training.rows.spells import split
+from training.rows.time_bins import TimeBins
+from training.tuning import KERNEL_PRIOR_DEATHS
 
 COHORT = as_cohort(
     pl.DataFrame(

@@ -8,13 +8,13 @@ import polars as pl
 import pytest
 from lifelines import CoxPHFitter, NelsonAalenFitter
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, SMOOTHERS, as_cohort, ask
 from tests.training.estimation.direct import Direct
-from training.estimation.tuning import KERNEL_RIDGE
 from training.fit import fit
 from training.rows.spells import split
 from training.settings import FitSettings
+from training.tuning import KERNEL_RIDGE
 
 
 def test_direct_matches_r_survival(shared):

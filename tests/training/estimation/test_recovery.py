@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from lifelines import CoxPHFitter
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, CURVES, SMOOTHERS, as_cohort, ask, table
 from training.estimation.index.search import add_index, held_on, without_index
 from training.estimation.likelihood import derivatives

@@ -7,12 +7,12 @@ import polars as pl
 import pytest
 from scipy.linalg import expm
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from model_store.store import Store
 from tests.training.estimation.cohorts import COX, as_cohort, ask, table
 from training.fit import fit, screen
 from training.reading import ReadOptions, read_cohort
-from training.rows.periods import history_of
+from training.rows.spells import history_of
 from training.settings import FitSettings
 
 HORIZON, FALLING_ILL, AFTER = 3.0, 0.5, 0.1

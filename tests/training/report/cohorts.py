@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from model_store.transitions import WAITING
+from model_store.multistate.transitions import WAITING
 from training.reading import ReadOptions, read_cohort
 from training.report.population import Population
 from training.report.validation import calibration, held_out
-from training.report.validation.judged import Judged
+from training.report.validation.sample import ValidationSample
 from training.rows.spells import one_a_patient
 from training.simulation import DESIGNS, LISTS
 
@@ -32,22 +32,22 @@ def listed(name, n, seed=0, **rates):
 
 
 def judge(model, cohort):
-    return Judged(model, Population.of(model, cohort))
+    return ValidationSample(model, Population.of(model, cohort))
 
 
-def calibrations(judged):
+def calibrations(sample):
     """The stored model's, by quantity."""
-    predictions, card = held_out.as_stored(judged.model, judged), judged.model.card
-    checks = calibration.checks(judged, predictions, card.horizon)
+    predictions, card = held_out.as_stored(sample.model, sample), sample.model.card
+    checks = calibration.checks(sample, predictions, card.horizon)
     return {c.quantity: calibration.calibrate(c, predictions, card.horizon, card.time_unit) for c in checks}
 
 
-def truth_at_decisions(name, judged, count=400):
+def truth_at_decisions(name, sample, count=400):
     """The true answers at an even spread of the decision times."""
-    rows, population = judged.decisions, judged.population
+    rows, population = sample.decisions, sample.population
     rows = rows.take(np.linspace(0, len(rows) - 1, count).astype(int))
     patients = population.cohort.covariates[rows.patient].with_columns(
-        *population.history.values[rows.covariate_row], alive_time=rows.wait, **typical_organ(judged.model)
+        *population.history.values[rows.covariate_row], alive_time=rows.wait, **typical_organ(sample.model)
     )
     return LISTS[name].truth(patients)
 

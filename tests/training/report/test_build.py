@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from model_store.errors import InputError
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.report.cohorts import DOUBLED, REGISTRY, read
 from training.fit import fit
 from training.reading import ReadOptions, read_cohort
@@ -13,8 +13,8 @@ from training.report.build import build_report
 from training.report.page.render import HEADLINES, render
 from training.report.population import Population
 from training.report.validation import held_out, refits
-from training.report.validation.judged import Judged
 from training.report.validation.life_table import LifeTable
+from training.report.validation.sample import ValidationSample
 from training.settings import FitSettings
 from training.simulation import simulate
 
@@ -138,7 +138,10 @@ def test_calibration_checks_the_numbers_that_users_get(registry):
     model, cohort = registry[0], registry[1].take(np.arange(500))
     population = Population.of(model, cohort)
     table = LifeTable.of(
-        population.transplanted, held_out.as_stored(model, Judged(model, population)).transplanted, 0.0, 5.0
+        population.transplanted,
+        held_out.as_stored(model, ValidationSample(model, population)).transplanted,
+        0.0,
+        5.0,
     )
     waits = table.spells.wait
     answers = model.answer(Queries.of(population.terms[table.spells.patient], waits, waits, 5.0))
@@ -172,10 +175,10 @@ def test_no_patient_is_judged_by_a_fit_that_saw_them():
     cohort = read(REGISTRY.sample(400).select(FEW_COLUMNS))
     model = fit(cohort, SETTINGS)
     population = Population.of(model, cohort)
-    folds = held_out.assign_folds(cohort, Judged(model, population).shuffled)
+    folds = held_out.assign_folds(cohort, ValidationSample(model, population).shuffled)
     changed = replace(population, cohort=replace(cohort, event=cohort.event | (folds == 0)))
     before, after = (
-        held_out.cross_fit(model, Judged(model, one), folds, lambda *_: None).gain
+        held_out.cross_fit(model, ValidationSample(model, one), folds, lambda *_: None).gain
         for one in (population, changed)
     )
     np.testing.assert_array_equal(before[folds == 0], after[folds == 0])
@@ -197,7 +200,9 @@ def test_figures_and_refusals_are_the_same_from_other_processes(monkeypatch):
 
 def test_row_order_changes_no_fold(registry):
     def folds(cohort):
-        return held_out.assign_folds(cohort, Judged(registry[0], Population.of(registry[0], cohort)).shuffled)
+        return held_out.assign_folds(
+            cohort, ValidationSample(registry[0], Population.of(registry[0], cohort)).shuffled
+        )
 
     cohort, order = read(REGISTRY.sample(300)), np.random.default_rng(0).permutation(300)
     np.testing.assert_array_equal(folds(cohort.take(order)), folds(cohort)[order])

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from model_store.transitions import WAITING, WAITING_FROM_DECISION
+from model_store.multistate.transitions import WAITING, WAITING_FROM_DECISION
 from tests.training.report.cohorts import calibrations, judge, listed, truth_at_decisions, waiting
-from training import at_risk
 from training.fit import fit
 from training.report.build import build_report
 from training.report.page.render import HEADLINES, render
@@ -16,6 +15,7 @@ from training.report.validation.calibration import Check, calibrate
 from training.report.validation.held_out import HeldOut, as_stored, stored_hazard
 from training.report.validation.life_table import LifeTable
 from training.report.validation.weights import HEAVIEST, Weights
+from training.selection import at_risk
 from training.selection.rates import LeavingRate
 from training.selection.weights import weighted
 from training.settings import FitSettings
@@ -45,9 +45,9 @@ def test_the_report_fails_a_model_fitted_without_weights_though_unweighted_table
     assert (report.verdict, gain.status, without.status) == ("poor", "poor", "poor")
     assert without.error.upper < 0 < gain.error.lower  # those left waiting are too well
 
-    judged = judge(model, liver.population.cohort)
-    predictions = as_stored(model, judged)
-    table = LifeTable.of(judged.decisions, predictions.waiting, 0.0, 3.0)
+    sample = judge(model, liver.population.cohort)
+    predictions = as_stored(model, sample)
+    table = LifeTable.of(sample.decisions, predictions.waiting, 0.0, 3.0)
     assert calibrate(Check(without.quantity, (table,), 0.0, 3.0), predictions, 3.0, "").status == "good"
 
 
@@ -79,8 +79,8 @@ def test_observed_life_is_the_true_life_had_nobody_left(liver):
 
 
 def test_observed_life_matches_a_direct_weighted_kaplan_meier(liver):
-    judged = judge(liver.model, liver.population.cohort.take(np.arange(600)))
-    rows, history = judged.decisions, judged.population.history
+    sample = judge(liver.model, liver.population.cohort.take(np.arange(600)))
+    rows, history = sample.decisions, sample.population.history
     rate = 3 * expit(0.22 * (history.values["meld"].to_numpy() - 27))
     ends = np.where(np.diff(history.patient, append=-1) == 0, np.roll(history.start, -1), np.inf)
     row, period = np.nonzero(rows.patient[:, None] == history.patient)
@@ -95,7 +95,7 @@ def test_observed_life_matches_a_direct_weighted_kaplan_meier(liver):
         survival.append(survival[-1] * (1 - dying / weight[rows.stop >= time].sum()))
 
     weights = Weights.against(LeavingRate(history, np.zeros(1), rate[:, None]))
-    found = as_one(rows, stored_hazard(liver.model, judged, WAITING), 3.0, weights)
+    found = as_one(rows, stored_hazard(liver.model, sample, WAITING), 3.0, weights)
     assert found.observed[0] == pytest.approx(survival @ np.diff([0, *times, 3]), abs=0.01)
 
 

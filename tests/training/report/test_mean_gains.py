@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.report.cohorts import REGISTRY, listed, read
 from training.fit import fit
 from training.report.description.means import Gains, Totals

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.training.report.cohorts import judge, listed, typical_organ
 from training.report.sensitivity import gains
 from training.report.sensitivity.gains import sensitivity
@@ -20,16 +20,16 @@ def kidney(kidney_model):
     ("name", "kinds"), [("kidney", ["removed", "transplanted"]), ("liver", ["transplanted"])]
 )
 def test_the_true_ratio_recovers_the_true_gain(request, name, kinds):
-    judged = request.getfixturevalue(name)
-    population, own = judged.population, LISTS[name]
+    sample = request.getfixturevalue(name)
+    population, own = sample.population, LISTS[name]
     patients = population.covariates.head(300)
-    queries = patients.with_columns(alive_time=population.offer_time, **typical_organ(judged.model))
+    queries = patients.with_columns(alive_time=population.offer_time, **typical_organ(sample.model))
     as_assumed = own.truth(queries)["gain"].mean()
     time = population.offer_time
-    band = judged.model.answer(Queries.of(population.terms[:300], time, time, own.horizon)).gain
+    band = sample.model.answer(Queries.of(population.terms[:300], time, time, own.horizon)).gain
     models_own_error = (band.upper - band.lower).mean() / 2
 
-    found = sensitivity(judged.model, judged)
+    found = sensitivity(sample.model, sample)
     assert [table.leavers for table in found] == kinds
     for table in found:
         ours = {point.ratio: point.mean_gain for point in table.gains}
@@ -42,8 +42,8 @@ def test_the_true_ratio_recovers_the_true_gain(request, name, kinds):
 
 def test_the_gain_is_nil_at_the_ratio_at_which_it_is_said_to_vanish(liver, monkeypatch):
     population = replace(liver.population, gain=np.full(len(liver.population.gain), -0.1))
-    judged = replace(liver, population=population)
-    (found,) = sensitivity(liver.model, judged)
+    sample = replace(liver, population=population)
+    (found,) = sensitivity(liver.model, sample)
     assert 1 < found.vanishes_at < 4
     monkeypatch.setattr(gains, "RATIOS", (found.vanishes_at,))
-    assert sensitivity(liver.model, judged)[0].gains[0].mean_gain == pytest.approx(0, abs=2e-3)
+    assert sensitivity(liver.model, sample)[0].gains[0].mean_gain == pytest.approx(0, abs=2e-3)

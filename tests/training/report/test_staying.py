@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model_store.answering.illness_death import Flows
-from model_store.transitions import WAITING_FROM_DECISION
+from model_store.multistate.illness_death import Flows
+from model_store.multistate.transitions import WAITING_FROM_DECISION
 from tests.training.report.cohorts import calibrations, judge, listed, waiting
-from training.cohort import Cohort
+from training.cohort.cohort import Cohort
 from training.report.validation.held_out import HeldOut, as_stored
 from training.report.validation.life_table import LifeTable
 from training.report.validation.staying import StayingTable, staying_tables
+from training.rows.competing_risks import staying_rows
 from training.rows.spells import split
-from training.rows.staying import staying_rows
 from training.simulation import LISTS
 
 
@@ -23,11 +23,11 @@ def as_one(table):
 
 
 def test_without_censoring_the_tables_give_plain_means_of_outcomes_and_of_answers(liver, monkeypatch):
-    judged = judge(liver.model, listed("liver", 3000, seed=2))
-    cohort, rows = judged.population.cohort, judged.decisions
+    sample = judge(liver.model, listed("liver", 3000, seed=2))
+    cohort, rows = sample.population.cohort, sample.decisions
     rows = rows.take(rows.wait < 1)  # as everyone is followed for three years from listing
-    monkeypatch.setitem(vars(judged), "decisions", rows)
-    life, chance = staying_tables(judged, as_stored(liver.model, judged), 2.0)
+    monkeypatch.setitem(vars(sample), "decisions", rows)
+    life, chance = staying_tables(sample, as_stored(liver.model, sample), 2.0)
     lived = np.minimum(cohort.time[rows.patient] - rows.wait, 2)
     received = cohort.transplanted[rows.patient] & (rows.stop <= 2)
     for table, outcome in ((life, lived), (chance, received)):
@@ -48,8 +48,8 @@ def test_half_as_many_organs_fail_staying_listed_and_not_life_without_a_transpla
 
 def test_a_cohort_that_lacks_its_recipients_waits_cannot_judge_staying(liver):
     cohort = liver.population.cohort.take(np.arange(300))
-    judged = judge(liver.model, replace(cohort, entry=np.nan_to_num(cohort.wait)))
-    assert staying_tables(judged, as_stored(liver.model, judged), 3.0) is None
+    sample = judge(liver.model, replace(cohort, entry=np.nan_to_num(cohort.wait)))
+    assert staying_tables(sample, as_stored(liver.model, sample), 3.0) is None
 
 
 def constant_rates(seed, n=400):

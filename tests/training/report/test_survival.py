@@ -7,13 +7,13 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 from tests.training.report.cohorts import REGISTRY, judge, listed, read, waiting
-from training.report.description.follow_up import median_follow_up
+from training.report.description.cohort import median_follow_up
 from training.report.records import FEWEST_PATIENTS
 from training.report.validation import calibration, held_out
 from training.report.validation.held_out import HeldOut
-from training.report.validation.left_out import left_out
 from training.report.validation.life_table import LifeTable
 from training.report.validation.survival import survival
+from training.report.validation.validate import left_out
 
 RATE = 0.2
 
@@ -74,12 +74,12 @@ def test_those_checked_and_those_left_out_add_up(registry_model, kidney_model):
     cohort = read(REGISTRY.sample(600, seed=1))
     unseen = np.isin(np.arange(600), np.flatnonzero(cohort.transplanted & ~cohort.event)[:20])
     cut_short = judge(registry_model, replace(cohort, time=np.where(unseen, cohort.wait, cohort.time)))
-    for judged in (judge(kidney_model, listed("kidney", 400, seed=1)), cut_short):
-        checks = calibration.checks(judged, held_out.as_stored(judged.model, judged), 5.0)
+    for sample in (judge(kidney_model, listed("kidney", 400, seed=1)), cut_short):
+        checks = calibration.checks(sample, held_out.as_stored(sample.model, sample), 5.0)
         for table in (table for check in checks for table in check.tables):
-            own = judged.population.cohort
+            own = sample.population.cohort
             everyone = own.transplanted.sum() if table.spells.transition.state == "transplanted" else len(own)
-            counts = [line.patients for line in left_out(judged, table)]
+            counts = [line.patients for line in left_out(sample, table)]
             hidden = everyone - len(np.unique(table.spells.patient)) - sum(filter(None, counts))
             assert counts.count(None) <= hidden <= counts.count(None) * (FEWEST_PATIENTS - 1)
     (line,) = left_out(cut_short, checks[1].tables[0])

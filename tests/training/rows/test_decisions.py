@@ -17,13 +17,12 @@ import polars as pl
 import pytest
 
 from tests.training.reading.changing import random_list, read_long
-from training.cohort import Cohort
-from training.estimation import tuning
-from training.history import History
-from training.rows.decisions import Grid, decision_rows, paced_grid, shifts, thinned
+from training import tuning
+from training.cohort.cohort import Cohort
+from training.cohort.history import History
+from training.rows.competing_risks import staying_rows
+from training.rows.landmarks import Grid, decision_rows, paced_grid, shared_out, shifts, thinned
 from training.rows.spells import split
-from training.rows.stacking import shared_out
-from training.rows.staying import staying_rows
 from training.selection.rates import LeavingRate
 from training.selection.weights import weighted
 

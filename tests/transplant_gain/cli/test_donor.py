@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import transplant_gain as tg
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.transplant_gain.cli.running import run
 from training.simulation import simulate
 

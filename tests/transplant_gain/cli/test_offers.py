@@ -5,7 +5,7 @@ import pytest
 
 import transplant_gain as tg
 from model_store.card import OFFERS_ASSUME
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from tests.transplant_gain.cli.running import run
 from training.reading.queries import OFFER_COLUMNS
 from training.simulation import simulate

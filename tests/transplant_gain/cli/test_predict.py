@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import transplant_gain as tg
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from model_store.store import Store
 from tests.training.estimation.cohorts import table
 from tests.training.reading.files import small_cohort

@@ -6,18 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from model_store.arrays import Floats
-from model_store.hazards.functions import CovariateFunctions
-from model_store.hazards.index import Index
-from training.estimation import tuning
+from model_store.hazards.index import CovariateFunctions, Index
+from training import tuning
 from training.estimation.departures.functions import BENDS
-from training.estimation.departures.kinds import TermKinds
 from training.estimation.departures.pairs import Partners, shortlist, significant
-from training.estimation.departures.terms import CONSTANT, FUNCTIONS, Departure, LevelEffects, level_variable
 from training.estimation.layout import Layout
 from training.estimation.likelihood import Batch, row_batches
 from training.estimation.scoring import HazardFit, Solution, evaluate, maximise
 from training.estimation.smoothing.smoother import Indexed
-from training.estimation.terms import Prior, Term, Variables
+from training.estimation.terms import (
+    CONSTANT,
+    FUNCTIONS,
+    Departure,
+    LevelEffects,
+    Prior,
+    Term,
+    Variables,
+    level_variable,
+)
+from training.prepare.term_kinds import TermKinds
 from training.rows.risk_rows import RiskRows
 
 
@@ -48,9 +55,9 @@ def fit_departures(rows: RiskRows, indexed: Indexed, surface: HazardFit) -> tupl
     return solution, solution.evidence() - for_the_search - evaluate([start], beta, free=False).evidence()
 
 
-def refit_departures(rows: RiskRows, indexed: Indexed, like: HazardFit) -> Solution:
+def refit_departures(rows: RiskRows, indexed: Indexed, template: HazardFit) -> Solution:
     """With another fit's terms and prior variances."""
-    held = like.held_for(batches_of(rows, indexed, like.layout))
+    held = template.held_for(batches_of(rows, indexed, template.layout))
     return maximise([held], indexed.index.projection, free=False, tolerance=0.05)
 
 
@@ -69,7 +76,7 @@ def batches_of(rows: RiskRows, indexed: Indexed, layout: Layout) -> list[Batch]:
 
 
 def _with_terms(fit: HazardFit, terms: Sequence[Term], beta: Floats, tolerance: float) -> Solution:
-    start = HazardFit.start(fit.layout.with_terms(terms), fit.batches, like=fit)
+    start = HazardFit.start(fit.layout.with_terms(terms), fit.batches, template=fit)
     return maximise([replace(start, updates=tuning.DEPARTURE_UPDATES)], beta, free=False, tolerance=tolerance)
 
 

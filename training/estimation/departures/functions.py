@@ -4,10 +4,10 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.hazards.axes import Axes
-from model_store.hazards.functions import CovariateFunctions
-from training.estimation import tuning
+from model_store.hazards.index import CovariateFunctions
+from training import tuning
 from training.estimation.basis import Basis, spread_knots
-from training.estimation.departures.kinds import TermKinds
+from training.prepare.term_kinds import TermKinds
 
 NODES = 96  # at which each curve is tabulated
 BENDS = 2  # a term's first curves, which are the plainest: the line on its own scale, and a parabola

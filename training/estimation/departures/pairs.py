@@ -8,12 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from model_store.arrays import Floats
-from model_store.hazards.functions import CovariateFunctions
-from training.estimation import tuning
-from training.estimation.departures.kinds import TermKinds
-from training.estimation.departures.terms import CONSTANT, FUNCTIONS, Departure
+from model_store.hazards.index import CovariateFunctions
+from training import tuning
 from training.estimation.scoring import HazardFit, Solution, evaluate
-from training.estimation.terms import Prior
+from training.estimation.terms import CONSTANT, FUNCTIONS, Departure, Prior
+from training.prepare.term_kinds import TermKinds
 
 MOST_CHOSEN = 12
 
@@ -86,7 +85,7 @@ def significant(solution: Solution, chances: Mapping[Pair, float]) -> list[Pair]
         return []
     (fit,), terms = solution.fits, [pair.term(Prior(pair, tuning.PAIR_SD)) for pair in shortlisted]
     layout = fit.layout.with_terms(terms)
-    wider = evaluate([HazardFit.start(layout, fit.batches, like=fit)], solution.beta, free=False)
+    wider = evaluate([HazardFit.start(layout, fit.batches, template=fit)], solution.beta, free=False)
     new = layout.positions(terms)
     old = np.setdiff1d(np.arange(len(layout)), new)
     curvature = wider.at.information + np.diag(wider.precision())

@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from model_store.arrays import Floats, Integers
 from model_store.card import IndexCandidate
-from training.estimation import tuning
+from training import tuning
 from training.estimation.index.search import add_index, held_on, try_index, with_room_for, without_index
 from training.estimation.likelihood import derivatives
 from training.estimation.scoring import Solution, maximise

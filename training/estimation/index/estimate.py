@@ -10,10 +10,10 @@ from scipy.special import ndtr, ndtri
 from model_store.arrays import Floats
 from model_store.card import Coefficient
 from model_store.errors import InputError
-from training.estimation import tuning
-from training.estimation.sandwich import clustered_covariance
+from training import tuning
+from training.estimation.covariance import clustered_covariance
 from training.estimation.scoring import Solution
-from training.estimation.whitening import Whitening
+from training.prepare.term_kinds import Whitening
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,15 @@ from scipy.linalg import null_space
 from scipy.special import ndtri
 
 from model_store.arrays import Floats
-from training.estimation import tuning
-from training.estimation.basis import Basis
-from training.estimation.clock import Clock
+from training import tuning
+from training.estimation.basis import Basis, WaitBasis
+from training.estimation.layout import Clock
 from training.estimation.likelihood import row_batches
 from training.estimation.scoring import HazardFit, Solution, maximise
 from training.estimation.surface import surface_layout
 from training.estimation.terms import WAIT
-from training.estimation.time_bins import cut
-from training.estimation.wait_basis import WaitBasis
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import cut
 
 
 def _index_basis(knots: int) -> Basis:
@@ -47,7 +46,7 @@ def with_room_for(solution: Solution, indices: int) -> list[HazardFit]:
     bases, fits = [_FIRST, *[_LATER] * (indices - 1)], []
     for fit in solution.fits:
         layout = surface_layout(fit.layout.clock, bases, fit.layout.wait_basis, tuning.SEARCH_RESOLUTION)
-        fits.append(HazardFit.start(layout, fit.batches, like=fit))
+        fits.append(HazardFit.start(layout, fit.batches, template=fit))
     return fits
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.hazards.axes import Axes, strides
-from training.estimation.wait_basis import typical_wait
+from training.estimation.basis import typical_wait
 
 CELLS_PER_AXIS = (1, 256, 80, 30, 14)  # by the number of axes
 INDEX_SCALE = 3.0  # standard deviations; an axis is near enough linear within this

@@ -7,9 +7,9 @@ import numpy as np
 from model_store.arrays import Floats
 from model_store.card import Smoothing
 from model_store.hazards.axes import corners, nodes
-from model_store.hazards.covariance import Covariance
+from model_store.hazards.fitted import Covariance
 from model_store.hazards.surfaces import KernelSurface
-from training.estimation import tuning
+from training import tuning
 from training.estimation.export import axis_names
 from training.estimation.smoothing.bandwidths import FOLDS, cross_validate
 from training.estimation.smoothing.cells import gather
@@ -17,8 +17,8 @@ from training.estimation.smoothing.local_fit import LocalFit, Totals, in_chunks
 from training.estimation.smoothing.smoother import Indexed, Smoothed
 from training.estimation.smoothing.stretch import LastStretch, Slope
 from training.estimation.smoothing.support import comparable_terms
-from training.estimation.time_bins import TimeBins, cut
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import TimeBins, cut
 
 # By the number of indices. Nothing smooths these hazards in time, so a death in the bin where a query
 # starts is partly counted on the wrong side; with more indices, the lattice's size sets the limit.
@@ -29,9 +29,9 @@ NODES_PER_AXIS = (1, 97, 45, 15, 8)  # by the number of axes
 VALIDATION_NODES_PER_AXIS = (1, 49, 25, 9, 5)
 
 
-def smooth(rows: RiskRows, indexed: Indexed, like: Smoothed | None, linear: bool) -> Smoothed:
+def smooth(rows: RiskRows, indexed: Indexed, template: Smoothed | None, linear: bool) -> Smoothed:
     points, d = indexed.points(rows), indexed.values.shape[1]
-    bins = like.bins if like else cut(rows, TIME_BINS[d])
+    bins = template.bins if template else cut(rows, TIME_BINS[d])
     count, cells = points.shape[1], gather(points, indexed.index.axes)
     own_axes, centre, spread = indexed.index.axes.first(count), points.mean(axis=0), points.std(axis=0)
     spread = np.where(spread > 1e-6 * own_axes.scale, spread, own_axes.scale)
@@ -41,8 +41,8 @@ def smooth(rows: RiskRows, indexed: Indexed, like: Smoothed | None, linear: bool
         return (own_axes.points(nodes(np.full(count, side))) - centre) / spread if count else np.zeros((1, 0))
 
     side, bandwidths = NODES_PER_AXIS[count], np.zeros(0)
-    if like:
-        bandwidths = np.array([axis.bandwidth for axis in like.smoothing])
+    if template:
+        bandwidths = np.array([axis.bandwidth for axis in template.smoothing])
     elif count:
         coarse, few = cut(rows, VALIDATION_BINS), VALIDATION_NODES_PER_AXIS[count]
         fold = indexed.shuffled[rows.patient] % FOLDS

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from model_store.arrays import Floats
-from training.estimation.tuning import KERNEL_PRIOR_DEATHS, KERNEL_RIDGE
+from training.tuning import KERNEL_PRIOR_DEATHS, KERNEL_RIDGE
 
 _NODES_AT_A_TIME = 128
 

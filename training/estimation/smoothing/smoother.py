@@ -8,15 +8,14 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.card import Smoothing
-from model_store.hazards.covariance import Covariance
-from model_store.hazards.departures import Departures, Levels
+from model_store.hazards.fitted import Covariance
 from model_store.hazards.index import Index
-from model_store.hazards.surfaces import Surface
-from training.estimation.departures.kinds import TermKinds
+from model_store.hazards.surfaces import Departures, Levels, Surface
 from training.estimation.scoring import HazardFit
 from training.estimation.smoothing.stretch import LastStretch, Slope
-from training.estimation.time_bins import TimeBins
+from training.prepare.term_kinds import TermKinds
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import TimeBins
 
 
 @dataclass(frozen=True)

@@ -5,25 +5,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from model_store.arrays import Floats, Integers
-from model_store.hazards.covariance import Covariance
-from training.estimation import export, tuning
-from training.estimation.covariance import error_root, response_to_beta, widening
+from model_store.hazards.fitted import Covariance
+from training import tuning
+from training.estimation import export
+from training.estimation.covariance import (
+    clustered_covariance,
+    error_root,
+    patient_scores,
+    response_to_beta,
+    widening,
+)
 from training.estimation.departures.fit import batches_of, fit_departures, refit_departures
-from training.estimation.sandwich import clustered_covariance, patient_scores
 from training.estimation.scoring import Solution
 from training.estimation.smoothing.smoother import Indexed, Smoothed
 from training.estimation.smoothing.spline_fit import by_row, fit_surface, refit_surface
 from training.estimation.smoothing.stretch import LastStretch, Slope
 from training.estimation.smoothing.support import comparable_terms
-from training.estimation.time_bins import TimeBins, cut
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import TimeBins, cut
 
 
-def smooth(rows: RiskRows, indexed: Indexed, like: Smoothed | None, bins: TimeBins | None = None) -> Smoothed:
+def smooth(
+    rows: RiskRows, indexed: Indexed, template: Smoothed | None, bins: TimeBins | None = None
+) -> Smoothed:
     kinds = indexed.kinds_of(rows)
     evidence = bias_allowance = 0.0  # only a refit's estimates are used
-    if like and like.spline:
-        solution = (refit_departures if kinds else refit_surface)(rows, indexed, like.spline)
+    if template and template.spline:
+        solution = (refit_departures if kinds else refit_surface)(rows, indexed, template.spline)
     else:
         solution, texture = fit_surface(rows, indexed, bins or cut(rows, tuning.SPLINE_TIME_BINS))
         bias_allowance = texture.bias_allowance
@@ -31,7 +39,7 @@ def smooth(rows: RiskRows, indexed: Indexed, like: Smoothed | None, bins: TimeBi
             solution, evidence = fit_departures(rows, indexed, solution.fits[0])
 
     (fit,), posterior = solution.fits, solution.covariance
-    if rows.stacked and not like:
+    if rows.stacked and not template:
         posterior = clustered_covariance(solution if kinds else by_row(solution, rows, indexed))
     stretch, slope = _last_stretch(solution, posterior)
     beta_root = indexed.index.root if kinds else np.zeros((0, 0))

@@ -6,20 +6,18 @@ from functools import cache
 import numpy as np
 
 from model_store.arrays import Floats
-from training.estimation import tuning
-from training.estimation.basis import Basis, spread_knots
-from training.estimation.clock import Clock
-from training.estimation.layout import Layout
+from training import tuning
+from training.estimation.basis import Basis, WaitBasis, spread_knots, typical_wait
+from training.estimation.layout import Clock, Layout
 from training.estimation.likelihood import Batch, row_batches
 from training.estimation.scoring import HazardFit, Solution, maximise
 from training.estimation.smoothing.cells import gather
 from training.estimation.smoothing.smoother import Indexed
 from training.estimation.surface import surface_layout
 from training.estimation.terms import WAIT
-from training.estimation.time_bins import TimeBins
-from training.estimation.tuning import Texture
-from training.estimation.wait_basis import WaitBasis, typical_wait
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import TimeBins
+from training.tuning import Texture
 
 
 class _CellTotals:
@@ -39,10 +37,10 @@ class _CellTotals:
         return maximise([start], np.eye(len(self.index)), free=False)
 
 
-def refit_surface(rows: RiskRows, indexed: Indexed, like: HazardFit) -> Solution:
+def refit_surface(rows: RiskRows, indexed: Indexed, template: HazardFit) -> Solution:
     """With another fit's functions and prior variances."""
-    totals = _CellTotals(rows, indexed, like.layout.clock.bins)
-    return totals.solve(like.held_for(totals.batches(like.layout)))
+    totals = _CellTotals(rows, indexed, template.layout.clock.bins)
+    return totals.solve(template.held_for(totals.batches(template.layout)))
 
 
 def by_row(solution: Solution, rows: RiskRows, indexed: Indexed) -> Solution:

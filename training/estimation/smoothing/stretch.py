@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from model_store.arrays import Floats
-from training.estimation import tuning
-from training.estimation.time_bins import TimeBins
+from training import tuning
+from training.rows.time_bins import TimeBins
 
 
 class Slope(NamedTuple):

@@ -7,8 +7,8 @@ from model_store.hazards.axes import nodes
 from model_store.hazards.support import FEWEST_COMPARABLE, Support
 from training.estimation.smoothing.cells import nearest_node
 from training.estimation.smoothing.smoother import Indexed
-from training.estimation.time_bins import TimeBins
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import TimeBins
 
 NODES_PER_AXIS = (1, 65, 41, 19, 11)  # by the number of axes
 RIDGE = 0.05  # lets an axis along which nothing varies have no slope

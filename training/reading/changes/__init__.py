@@ -9,7 +9,7 @@ import polars as pl
 
 from model_store.arrays import Floats
 from model_store.card import TimeUnit
-from training.history import History
+from training.cohort.history import History
 from training.reading.changes.columns import Changing
 from training.reading.changes.history_file import HistoryFile
 from training.reading.changes.intervals import log_intervals, warn_of_ignored_changes

@@ -7,7 +7,7 @@ import polars as pl
 
 from model_store.arrays import Floats
 from model_store.errors import InputError
-from training.declarations import Declaration
+from training.cohort.cohort import Declaration
 
 _MOST_LEVELS = 10_000
 

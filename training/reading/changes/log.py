@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.encoding import limits_in_words
+from model_store.queries.encoding import limits_in_words
 from training.reading.changes.columns import Changing
 from training.reading.changes.periods import Periods, carried_forward, differs_from_previous, merged
 from training.reading.changes.spool import Entries, Spool

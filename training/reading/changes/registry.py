@@ -8,7 +8,7 @@ import polars as pl
 
 from model_store.arrays import Floats, Integers
 from model_store.card import TimeUnit
-from model_store.encoding import category_text
+from model_store.queries.encoding import category_text
 from training.reading.changes.columns import Changing
 from training.reading.changes.history_file import ENDED, HistoryFile
 from training.reading.changes.log import Log, Subjects

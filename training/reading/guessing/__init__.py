@@ -23,7 +23,7 @@ from training.reading.layouts.presets import PRESETS
 from training.reading.options import ROLES, ReadOptions, validated
 from training.reading.tables.table import loose
 from training.reading.values.flags import read_inactive
-from training.reading.values.wording import INACTIVITY
+from training.reading.values.vocabulary import INACTIVITY
 
 __all__ = ["guess_options", "kind_of"]
 

@@ -8,7 +8,7 @@ from model_store.arrays import Floats
 from training.reading.guessing.columns import Columns
 from training.reading.guessing.names import Fit
 from training.reading.values.flags import read_event, read_transplanted
-from training.reading.values.wording import DEATH, TRANSPLANT, answer, names_death
+from training.reading.values.vocabulary import DEATH, TRANSPLANT, answer, names_death
 
 COLUMN, VALUE = "COLUMN", "VALUE"  # blanks, for the user to fill in
 

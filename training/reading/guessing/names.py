@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from model_store.card import TimeUnit
-from training.reading.values.wording import plain_words
+from training.reading.values.vocabulary import plain_words
 
 _LONGEST_NAME = 60
 

@@ -13,7 +13,7 @@ from training.reading.options import ReadOptions
 from training.reading.values.cells import as_text, present, tally
 from training.reading.values.dates import Calendar, read_dates
 from training.reading.values.flags import read_event
-from training.reading.values.wording import may_name_outcome
+from training.reading.values.vocabulary import may_name_outcome
 
 _DATES = ("listing_date", "transplant_date", "last_date", "death_date")
 _YEAR_NOISE = 1e-7  # relative: a decimal year in single precision, which is good to two hours

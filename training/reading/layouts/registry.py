@@ -11,7 +11,7 @@ import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.card import TimeUnit
-from model_store.encoding import category_text
+from model_store.queries.encoding import category_text
 from training.reading.findings import Findings, listing
 from training.reading.layouts.dated import censor, outside_window
 from training.reading.layouts.extract_end import find_study_end, warn_of_early_release

@@ -10,8 +10,8 @@ from typing import IO, Any
 import polars as pl
 import pyreadstat
 
-from model_store.encoding import category_text
 from model_store.errors import InputError
+from model_store.queries.encoding import category_text
 from training.reading.tables.frames import from_polars
 from training.reading.tables.limits import require_shape
 from training.reading.tables.table import Table, Wanted

@@ -11,7 +11,7 @@ import polars as pl
 
 from model_store.arrays import Flags, Integers
 from model_store.card import FlowStep, Notice
-from model_store.encoding import fold
+from model_store.queries.encoding import fold
 
 _LINES_SHOWN = 5
 _NO_NAME = re.compile(r"Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")  # as pandas and readr write it

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from model_store.encoding import fold
+from model_store.queries.encoding import fold
 from training.reading.findings import Findings
 from training.reading.values.cells import SPREADSHEET_ERROR, tally
 

@@ -14,10 +14,10 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats
-from model_store.encoding import fold
+from model_store.queries.encoding import fold
 from training.reading.findings import Findings, Use
 from training.reading.values.cells import as_text, present
-from training.reading.values.wording import (
+from training.reading.values.vocabulary import (
     DEATH,
     INACTIVITY,
     REMOVAL,

@@ -6,7 +6,7 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.model import Model
-from model_store.queries import Queries
+from model_store.queries.query import Queries
 from training.report.population import Population, with_typical_organ
 from training.report.records import Contour, Grid
 from training.rounding import rounded

@@ -11,7 +11,7 @@ from model_store.model import Model
 from training.report.description.means import Gains
 from training.report.description.policy import TOP, Ranking
 from training.report.grouping import Grouping, by_age, by_index
-from training.report.horizon import as_recorded
+from training.report.numbers import as_recorded
 from training.report.population import Population, ages
 from training.report.records import Horizons, TopShares, UnderHorizon
 from training.rounding import rounded

@@ -4,14 +4,14 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from model_store import card_phrases
 from model_store.answering.warnings import LONGEST_PLAUSIBLE, MOST_FROM_TAIL
-from model_store.queries import LIFETIME
-from training import card_wording
+from model_store.queries.query import LIFETIME
 from training.report.description import policy
 from training.report.numbers import text
-from training.report.page import effect_curves, gain_curves
-from training.report.page.axes import Axis
+from training.report.page import curves
 from training.report.page.contour_shapes import SIDE, Shapes, colour_scale
+from training.report.page.curves import Axis
 from training.report.page.figures import Durations, p_value, percent
 from training.report.records import FEWEST_PATIENTS, Report, Sensitivity
 from training.report.sensitivity.gains import LARGEST_RATIO, RATIOS
@@ -68,7 +68,7 @@ def _gain_or_loss(found: Sensitivity) -> str:
 
 def _durations(report: Report) -> Durations:
     shortest = report.card.model_copy(update={"horizon": min(report.card.horizon, report.checked_horizon)})
-    return Durations(report.card.time_unit, card_wording.duration_decimals(shortest))
+    return Durations(report.card.time_unit, card_phrases.duration_decimals(shortest))
 
 
 def render(report: Report) -> str:
@@ -91,16 +91,15 @@ def render(report: Report) -> str:
         "colour_scale": colour_scale,
         "software": version("transplant-gain"),
         "Axis": Axis,
-        "RatioAxis": effect_curves.RatioAxis,
-        "paths": effect_curves,
-        "wording": card_wording,
-        "titles": card_wording.titles(report.card),
+        "RatioAxis": curves.RatioAxis,
+        "paths": curves,
+        "phrases": card_phrases,
+        "titles": card_phrases.titles(report.card),
         "Shapes": Shapes,
         "SIDE": SIDE,
         "FEWEST": FEWEST_PATIENTS,
         "MOST_FROM_TAIL": MOST_FROM_TAIL,
         "LONGEST_PLAUSIBLE": LONGEST_PLAUSIBLE,
-        "gain_curves": gain_curves,
         "LARGEST_RATIO": LARGEST_RATIO,
         "tipping": tipping(report),
         "MOVE": policy.MOVE,

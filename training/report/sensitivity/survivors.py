@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from model_store.arrays import Floats, Integers
 from training.report.validation.comparison import mean_weights
-from training.report.validation.judged import Judged
+from training.report.validation.sample import ValidationSample
 from training.report.validation.weights import Weights
 
 _MOST_STRATA, _LEAVERS_A_STRATUM = 20, 30
@@ -31,13 +31,13 @@ class Survivors:
     stratum: Integers  # of each leaver
 
     @classmethod
-    def of(cls, judged: Judged, leavers: Integers, edges: Floats) -> "Survivors | None":
+    def of(cls, sample: ValidationSample, leavers: Integers, edges: Floats) -> "Survivors | None":
         """None where nothing changes, or too few die to tell how that matters."""
-        cohort, history = judged.population.cohort, judged.population.history
-        if not judged.weights or not (death := judged.death):
+        cohort, history = sample.population.cohort, sample.population.history
+        if not sample.weights or not (death := sample.death):
             return None
         all_active = replace(history, inactive=np.zeros(len(history), bool))
-        rows = judged.weights.onto(judged.decisions_in(replace(cohort, history=all_active)), edges)
+        rows = sample.weights.onto(sample.decisions_in(replace(cohort, history=all_active)), edges)
         until, weights = np.minimum(edges, rows.stop[:, None]), mean_weights(rows)
         hazard = Weights.against(death).hazard(rows, until)
 

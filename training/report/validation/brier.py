@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from model_store.arrays import Flags, Floats
-from model_store.transitions import WAITING
-from training.comparators import cox
+from model_store.multistate.transitions import WAITING
+from training.report.comparators import cox
 from training.report.validation.weights import HEAVIEST
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import one_a_patient

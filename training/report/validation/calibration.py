@@ -12,11 +12,10 @@ from training.report.numbers import interval, text
 from training.report.population import Population
 from training.report.records import FEWEST_PATIENTS, Calibration, CalibrationGroup, Interval, Quantity, Status
 from training.report.validation import verdict
-from training.report.validation.clustering import first_rows
-from training.report.validation.comparison import Comparison
+from training.report.validation.comparison import Comparison, first_rows
 from training.report.validation.held_out import HeldOut, Predictions
-from training.report.validation.judged import Judged
 from training.report.validation.life_table import LifeTable, followed
+from training.report.validation.sample import ValidationSample
 from training.report.validation.staying import StayingTable, staying_tables
 from training.report.validation.weights import Weights
 from training.rounding import rounded
@@ -58,24 +57,24 @@ class Check:
         return first.minus(others[0]) if others else first
 
 
-def checks(judged: Judged, predictions: Predictions, horizon: float) -> list[Check]:
+def checks(sample: ValidationSample, predictions: Predictions, horizon: float) -> list[Check]:
     """The gain of an offer, life from the day of transplant, life without one, and what staying brings.
 
     Life without counts from listing or, in a model that is fitted from them, from decision times.
     """
-    after = _state_check("with_transplant", judged.transplanted, predictions.transplanted, horizon)
-    without = _state_check("without_transplant", judged.waiting, predictions.waiting, horizon, judged.weights)
-    if judged.model.card.decision_times:
-        gain = _gain_at_decisions(judged, predictions, after, without)
+    after = _state_check("with_transplant", sample.transplanted, predictions.transplanted, horizon)
+    without = _state_check("without_transplant", sample.waiting, predictions.waiting, horizon, sample.weights)
+    if sample.model.card.decision_times:
+        gain = _gain_at_decisions(sample, predictions, after, without)
     else:
-        gain = _gain_at_offer(judged.population, predictions, horizon)
-    staying = _staying_checks(judged, predictions, horizon) if judged.model.card.offers else []
+        gain = _gain_at_offer(sample.population, predictions, horizon)
+    staying = _staying_checks(sample, predictions, horizon) if sample.model.card.offers else []
     return [gain, after, without, *staying]
 
 
-def _staying_checks(judged: Judged, predictions: Predictions, horizon: float) -> list[Check]:
+def _staying_checks(sample: ValidationSample, predictions: Predictions, horizon: float) -> list[Check]:
     quantities: tuple[Quantity, ...] = ("staying_listed", "chance_of_transplant")
-    if not (tables := staying_tables(judged, predictions, horizon)):
+    if not (tables := staying_tables(sample, predictions, horizon)):
         return [Check(quantity, ()) for quantity in quantities]
     return [
         Check(quantity, (table,), 0.0, float(table.edges[-1]))
@@ -91,15 +90,17 @@ def _state_check(
     return Check(quantity, tables, origin, length)
 
 
-def _gain_at_decisions(judged: Judged, predictions: Predictions, after: Check, without: Check) -> Check:
+def _gain_at_decisions(
+    sample: ValidationSample, predictions: Predictions, after: Check, without: Check
+) -> Check:
     """All recipients, against all who could have had an organ at a decision time."""
     length = min(after.horizon, without.horizon)
     if not length or after.origin > 0:
         return Check("gain", ())
     if after.horizon > length:
-        after = _state_check("gain", judged.transplanted, predictions.transplanted, length)
+        after = _state_check("gain", sample.transplanted, predictions.transplanted, length)
     if without.horizon > length:
-        without = _state_check("gain", judged.waiting, predictions.waiting, length, judged.weights)
+        without = _state_check("gain", sample.waiting, predictions.waiting, length, sample.weights)
     return Check("gain", after.tables + without.tables, 0.0, length)
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.model import Model
-from model_store.transitions import TRANSPLANTED, WAITING, Transition
-from training.cohort import Cohort
+from model_store.multistate.illness_death import Flows
+from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
+from training.cohort.cohort import Cohort
 from training.fit import Progress
-from training.report.validation.estimates import gains
-from training.report.validation.judged import Judged
+from training.report.population import in_chunks, with_typical_organ
 from training.report.validation.refits import refits
+from training.report.validation.sample import ValidationSample
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import FEWEST_DEATHS
 
@@ -75,32 +76,32 @@ class Predictions:
     models: Sequence[Model] = ()  # one a fold
 
     @classmethod
-    def of(cls, models: Sequence[Model], folds: Integers, judged: Judged) -> "Predictions":
+    def of(cls, models: Sequence[Model], folds: Integers, sample: ValidationSample) -> "Predictions":
         """`models[k]` serves the patients of fold k."""
-        population, gain = judged.population, np.full(len(judged.terms), np.nan)
-        used = np.union1d(judged.waiting.covariate_row, judged.transplanted.covariate_row)
+        population, gain = sample.population, np.full(len(sample.terms), np.nan)
+        used = np.union1d(sample.waiting.covariate_row, sample.transplanted.covariate_row)
         for fold, model in enumerate(models):
             if len(periods := used[folds[population.history.patient[used]] == fold]):
-                gain[periods] = gains(model, judged.terms[periods], population.offer_time)
+                gain[periods] = gains(model, sample.terms[periods], population.offer_time)
         waiting, transplanted = (
-            HeldOut([partial(model.cumulative_hazard, transition) for model in models], folds, judged.terms)
+            HeldOut([partial(model.cumulative_hazard, transition) for model in models], folds, sample.terms)
             for transition in (WAITING, TRANSPLANTED)
         )
         return cls(waiting, transplanted, gain, folds, models)
 
 
-def as_stored(model: Model, judged: Judged) -> Predictions:
-    return Predictions.of([model], np.zeros(len(judged.shuffled), np.intp), judged)
+def as_stored(model: Model, sample: ValidationSample) -> Predictions:
+    return Predictions.of([model], np.zeros(len(sample.shuffled), np.intp), sample)
 
 
-def stored_hazard(model: Model, judged: Judged, transition: Transition) -> HeldOut:
-    one_fold = np.zeros(len(judged.shuffled), np.intp)
-    return HeldOut([partial(model.cumulative_hazard, transition)], one_fold, judged.terms)
+def stored_hazard(model: Model, sample: ValidationSample, transition: Transition) -> HeldOut:
+    one_fold = np.zeros(len(sample.shuffled), np.intp)
+    return HeldOut([partial(model.cumulative_hazard, transition)], one_fold, sample.terms)
 
 
-def cross_fit(model: Model, judged: Judged, folds: Integers, progress: Progress) -> Predictions:
+def cross_fit(model: Model, sample: ValidationSample, folds: Integers, progress: Progress) -> Predictions:
     """Refit without each fold. Raises InputError if what is left can't be fitted."""
-    card, cohort, count = model.card, judged.population.cohort, int(folds.max()) + 1
+    card, cohort, count = model.card, sample.population.cohort, int(folds.max()) + 1
     if cohort.digest() != card.data_hash:  # removals were flagged for the report alone
         cohort = replace(cohort, removed=None)
     progress(f"Refitting without each of {count} folds", 0.05)
@@ -108,7 +109,7 @@ def cross_fit(model: Model, judged: Judged, folds: Integers, progress: Progress)
     for refit in refits(model, cohort, folds):
         models.append(refit)
         progress(f"Refitted {len(models)} of {count}", 0.05 + 0.75 * len(models) / count)
-    return Predictions.of(models, folds, judged)
+    return Predictions.of(models, folds, sample)
 
 
 def cross_fit_comparator(
@@ -118,3 +119,25 @@ def cross_fit_comparator(
     rests = (spells.take(folds[spells.patient] != fold) for fold in range(int(folds.max()) + 1))
     fits = [fit_state(rest, terms[rest.covariate_row]) for rest in rests]
     return HeldOut([one.cumulative_hazard for one in fits], folds, terms), all(one.converged for one in fits)
+
+
+def gains(model: Model, terms: Floats, time: float) -> Floats:
+    """Of a typical organ at that time, within the model's horizon. Overwrites the organ in `terms`."""
+    found = np.empty(len(terms))
+    for rows, queries in in_chunks(with_typical_organ(model, terms), time, model.card.horizon):
+        after, waiting = (c.mean_life(queries.horizon) for c in model.courses(queries, queries.horizon))
+        found[rows] = after - waiting
+    return found
+
+
+def on_staying(model: Model, terms: Floats, times: Floats, horizon: float) -> tuple[Floats, Floats]:
+    """Time alive and the chance of a transplant, from those times. Overwrites the organ in `terms`."""
+    life, chance = np.empty((2, len(terms)))
+    for rows, queries in in_chunks(with_typical_organ(model, terms), times, horizon):
+        ahead = model.staying(queries, queries.horizon)
+        death, transplant, later = (
+            c.rates.hazard for c in (ahead.death, ahead.transplant, ahead.later_death)
+        )
+        flows = Flows(death, transplant, later, ahead.death.time_in_bins(ahead.death.span(queries.horizon)))
+        life[rows], chance[rows] = flows.life().value, flows.transplanted().value
+    return life, chance

@@ -18,8 +18,7 @@ from scipy.special import exprel
 
 from model_store.arrays import Floats, Integers
 from training.report.records import FEWEST_PATIENTS
-from training.report.validation.clustering import first_rows
-from training.report.validation.comparison import Comparison, Tally, compare, mean_weights
+from training.report.validation.comparison import Comparison, Tally, compare, first_rows, mean_weights
 from training.report.validation.held_out import HeldOut
 from training.report.validation.weights import Weights
 from training.rounding import rounded_down

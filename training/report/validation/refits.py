@@ -11,7 +11,7 @@ from joblib import Parallel, cpu_count, delayed
 
 from model_store.arrays import Integers
 from model_store.model import Model
-from training.cohort import Cohort
+from training.cohort.cohort import Cohort
 from training.fit import fit
 from training.settings import FitSettings
 
@@ -30,6 +30,6 @@ def refits(model: Model, cohort: Cohort, folds: Integers) -> Iterator[Model]:
     parallel = Parallel(jobs, return_as="generator", pre_dispatch="n_jobs", batch_size=1, max_nbytes=None)
     # The stored schema keeps a term for every category and gap, even one that these patients lack.
     yield from parallel(
-        delayed(fit)(cohort.take(np.flatnonzero(folds != fold)), settings, like=model)
+        delayed(fit)(cohort.take(np.flatnonzero(folds != fold)), settings, template=model)
         for fold in range(folds.max() + 1)
     )

@@ -2,22 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.transitions import WAITING
-from training.comparators import cox, proportional_life
+from model_store.multistate.transitions import WAITING
+from training.report.comparators import cox, proportional_life, weighted_cox
 from training.report.numbers import interval
 from training.report.records import FEWEST_PATIENTS, Interval, Score
+from training.report.validation import scores
 from training.report.validation.brier import Outcomes
-from training.report.validation.clustering import first_rows
-from training.report.validation.concordance import concordance
+from training.report.validation.comparison import first_rows
+from training.report.validation.concordance import concordance, weighted_concordance
 from training.report.validation.held_out import HeldOut, cross_fit_comparator
+from training.report.validation.sample import ValidationSample
+from training.report.validation.weights import Weights
 from training.rounding import rounded_down
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import FEWEST_DEATHS
+from training.rows.time_bins import cut
+from training.selection.weights import weighted
 
 PRODUCT = "transplant-gain"
 COMPARATORS = {"cox": cox.fit, "proportional-mean-residual-life": proportional_life.fit}
@@ -105,3 +111,42 @@ def _difference(theirs: Measure | None, ours: Measure | None) -> Interval | None
     if theirs is None or ours is None or theirs is ours:
         return None
     return interval(theirs[0] - ours[0], float(((theirs[1] - ours[1]) ** 2).sum()))
+
+
+WEIGHTED_COX = "weighted-cox"
+_COX_BINS = 24
+
+
+def score_decisions(
+    sample: ValidationSample, model: HeldOut, design: Floats, folds: Integers, horizon: float
+) -> list[Score]:
+    """As `score_state`. `design` has the comparator's covariates for each period."""
+    rows, leaving = sample.decisions, sample.weights
+    assert leaving is not None
+    if not (horizon := scores.scored_horizon(rows, horizon)):
+        return []
+    censoring = Weights.against(*leaving.rates, sample.loss)
+    outcomes = Outcomes.weighted(rows, partial(censoring.hazard, rows), horizon)
+    fold = folds[rows.patient]
+
+    def by_patient(found: scores.Measure) -> scores.Measure:
+        return found[0], np.bincount(rows.patient, found[1]).astype(float)
+
+    def measure(survival: Floats) -> scores.Measures:
+        ranking = weighted_concordance(outcomes, scores.risk_of(survival), fold)
+        return scores.Measures(ranking and by_patient(ranking), by_patient(outcomes.score(survival)))
+
+    def survival(held_out: HeldOut) -> Floats:
+        return np.exp(-held_out.cumulative_hazard(rows, rows.start, rows.start[:, None] + outcomes.times))
+
+    # Fitted only as far as it is scored, which spares it from assuming proportional hazards beyond.
+    edges = cut(replace(rows, stop=np.minimum(rows.stop, horizon)), _COX_BINS).edges
+    stabilised = weighted(rows, leaving.rates, edges)
+    cox, converged = cross_fit_comparator(weighted_cox.fit, stabilised, design, folds)
+    others = np.array([outcomes.share_alive(fold != own) for own in range(int(folds.max()) + 1)])
+    measures = {
+        scores.PRODUCT: measure(survival(model)),
+        WEIGHTED_COX: measure(survival(cox)),
+        scores.REFERENCE: measure(others[fold]),
+    }
+    return scores.tabulate(rows, measures, {WEIGHTED_COX: converged}, horizon)

@@ -11,17 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from model_store.answering.illness_death import Derived, Flows
 from model_store.arrays import Floats, Integers
 from model_store.errors import InputError
+from model_store.multistate.illness_death import Derived, Flows
 from training.report.validation.comparison import Comparison, compare
-from training.report.validation.estimates import on_staying
-from training.report.validation.held_out import HeldOut, Predictions
-from training.report.validation.judged import Judged
+from training.report.validation.held_out import HeldOut, Predictions, on_staying
 from training.report.validation.life_table import LifeTable, edges_for, followed
+from training.report.validation.sample import ValidationSample
 from training.report.validation.weights import Weights
+from training.rows.competing_risks import any_event, require_recipients_seen_waiting, staying_rows
 from training.rows.risk_rows import RiskRows
-from training.rows.staying import any_event, require_recipients_seen_waiting, staying_rows
 
 _LEAST_HAZARD = 1e-7  # in an interval: slopes are found along its log
 
@@ -58,10 +57,10 @@ class StayingTable:
 
 
 def staying_tables(
-    judged: Judged, predictions: Predictions, horizon: float
+    sample: ValidationSample, predictions: Predictions, horizon: float
 ) -> tuple[StayingTable, StayingTable] | None:
     """For time alive, and for the chance of a transplant. None where too few are followed."""
-    cohort, decisions, after = judged.population.cohort, judged.decisions, judged.transplanted
+    cohort, decisions, after = sample.population.cohort, sample.decisions, sample.transplanted
     try:
         require_recipients_seen_waiting(cohort)
     except InputError:  # a new cohort that lacks their waits would seem to have no organs
@@ -70,16 +69,16 @@ def staying_tables(
     if not (horizon := followed(to_the_end, 0.0, horizon)[1]):
         return None
     edges = edges_for(any_event(staying_rows(cohort, decisions, after)), 0.0, horizon)
-    rows = staying_rows(cohort, Weights.against(judged.removal).onto(decisions, edges), after)
+    rows = staying_rows(cohort, Weights.against(sample.removal).onto(decisions, edges), after)
     within = rows.later_death.start < horizon
     before = np.flatnonzero(np.isin(decisions.patient, after.patient))[within]
 
     def table(own: RiskRows) -> LifeTable:
         hazards = [partial(model.cumulative_hazard, own.transition) for model in predictions.models]
-        return LifeTable.cut_at(edges, own, HeldOut(hazards, predictions.folds, judged.terms))
+        return LifeTable.cut_at(edges, own, HeldOut(hazards, predictions.folds, sample.terms))
 
     death, transplant, later = table(rows.death), table(rows.transplant), table(rows.later_death.take(within))
-    life, chance = _answers(judged, predictions, horizon)
+    life, chance = _answers(sample, predictions, horizon)
     dead = death.patients_with_event + later.patients_with_event
     return (
         StayingTable(death, transplant, later, before, Flows.life, life, dead),
@@ -89,12 +88,12 @@ def staying_tables(
     )
 
 
-def _answers(judged: Judged, predictions: Predictions, horizon: float) -> tuple[Floats, Floats]:
+def _answers(sample: ValidationSample, predictions: Predictions, horizon: float) -> tuple[Floats, Floats]:
     """Time alive and the chance of a transplant, at each decision time."""
-    decisions = judged.decisions
+    decisions = sample.decisions
     life, chance = np.empty((2, len(decisions)))
     for fold, model in enumerate(predictions.models):
         if len(rows := np.flatnonzero(predictions.folds[decisions.patient] == fold)):
-            terms, time = judged.terms[decisions.covariate_row[rows]], decisions.wait[rows]
+            terms, time = sample.terms[decisions.covariate_row[rows]], decisions.wait[rows]
             life[rows], chance[rows] = on_staying(model, terms, time, horizon)
     return life, chance

@@ -6,8 +6,7 @@ from model_store.arrays import Floats, Integers
 from training.report.grouping import by_prediction
 from training.report.numbers import Z, round_step
 from training.report.records import FEWEST_PATIENTS, Interval, ObservedSurvival, Survival, SurvivalCurve
-from training.report.validation.clustering import design_effects, first_rows, patients_in
-from training.report.validation.comparison import Tally
+from training.report.validation.comparison import Tally, design_effects, first_rows, patients_in
 from training.report.validation.life_table import LifeTable
 from training.rounding import rounded
 

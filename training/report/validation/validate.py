@@ -1,23 +1,27 @@
 """All that a report says of how well a model predicts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from model_store.arrays import Integers
+import numpy as np
+
+from model_store.arrays import Flags, Integers
 from model_store.card import Notice
 from model_store.errors import InputError
-from training.covariates import with_indicators
 from training.fit import Progress
+from training.prepare.covariates import with_indicators
+from training.report.numbers import text
 from training.report.population import with_typical_organ
-from training.report.records import Calibration, Score, Survival
+from training.report.records import FEWEST_PATIENTS, Calibration, LeftOut, Score, Survival
 from training.report.validation import calibration, held_out
 from training.report.validation.calibration import Check, StratumCalibration
-from training.report.validation.decision_scores import score_decisions
 from training.report.validation.held_out import Predictions
-from training.report.validation.judged import Judged
-from training.report.validation.left_out import left_out
 from training.report.validation.life_table import LifeTable
-from training.report.validation.scores import score_state
+from training.report.validation.sample import ValidationSample
+from training.report.validation.scores import score_decisions, score_state
+from training.report.validation.staying import StayingTable
 from training.report.validation.survival import survival
+from training.rows.risk_rows import RiskRows
 
 
 @dataclass
@@ -30,13 +34,13 @@ class Validation:
     warnings: list[Notice] = field(default_factory=list)
 
 
-def validate(judged: Judged, seen: bool, strata: Integers, progress: Progress) -> Validation:
+def validate(sample: ValidationSample, seen: bool, strata: Integers, progress: Progress) -> Validation:
     """By cross-fitting, if the model has `seen` this cohort. `strata` has each patient's; −1 is none."""
-    model, count = judged.model, int(strata.max()) + 1
-    folds = held_out.assign_folds(judged.population.cohort, judged.shuffled)
+    model, count = sample.model, int(strata.max()) + 1
+    folds = held_out.assign_folds(sample.population.cohort, sample.shuffled)
     try:
         predictions = (
-            held_out.cross_fit(model, judged, folds, progress) if seen else held_out.as_stored(model, judged)
+            held_out.cross_fit(model, sample, folds, progress) if seen else held_out.as_stored(model, sample)
         )
     except InputError as refusal:
         message = (
@@ -48,11 +52,11 @@ def validate(judged: Judged, seen: bool, strata: Integers, progress: Progress) -
 
     def calibrated(check: Check) -> Calibration:
         found = calibration.calibrate(check, predictions, model.card.horizon, model.card.time_unit)
-        absent = tuple(line for table in check.tables for line in left_out(judged, table))
+        absent = tuple(line for table in check.tables for line in left_out(sample, table))
         return found.model_copy(update={"left_out": absent})
 
     progress("Checking calibration", 0.8)
-    checks = calibration.checks(judged, predictions, model.card.horizon)
+    checks = calibration.checks(sample, predictions, model.card.horizon)
     found = Validation(calibration.calibrate_strata(checks, strata, count), int(folds.max()) + 1)
     found.calibration = [calibrated(check) for check in checks]
     if off := sum(stratum.miscalibrated for stratum in found.strata):
@@ -64,17 +68,55 @@ def validate(judged: Judged, seen: bool, strata: Integers, progress: Progress) -
     for table in (*tables["without_transplant"], *tables["with_transplant"]):
         if isinstance(table, LifeTable) and (curves := survival(table, predictions.folds)):
             found.survival.append(curves)
-    found.scores = _scores(judged, predictions, folds)
+    found.scores = _scores(sample, predictions, folds)
     return found
 
 
-def _scores(judged: Judged, predictions: Predictions, folds: Integers) -> list[Score]:
-    model = judged.model
-    encoding, horizon, recipients = model.encoding, model.card.horizon, judged.population.cohort.transplanted
-    design = with_indicators(encoding, judged.terms)
-    after = score_state(judged.transplanted, predictions.transplanted, design, recipients, folds, horizon)
+def _scores(sample: ValidationSample, predictions: Predictions, folds: Integers) -> list[Score]:
+    model = sample.model
+    encoding, horizon, recipients = model.encoding, model.card.horizon, sample.population.cohort.transplanted
+    design = with_indicators(encoding, sample.terms)
+    after = score_state(sample.transplanted, predictions.transplanted, design, recipients, folds, horizon)
     if encoding.donor_terms:  # to know the organ would be to know who gets one
-        design = with_indicators(encoding, with_typical_organ(model, judged.terms.copy()))
+        design = with_indicators(encoding, with_typical_organ(model, sample.terms.copy()))
     if model.card.decision_times:
-        return score_decisions(judged, predictions.waiting, design, folds, horizon) + after
-    return score_state(judged.waiting, predictions.waiting, design, recipients, folds, horizon) + after
+        return score_decisions(sample, predictions.waiting, design, folds, horizon) + after
+    return score_state(sample.waiting, predictions.waiting, design, recipients, folds, horizon) + after
+
+
+def left_out(sample: ValidationSample, table: LifeTable | StayingTable) -> Iterator[LeftOut]:
+    """Of the recipients or, for a table of waiting, of all patients. Each counts under their first reason."""
+    state = table.spells.transition.state
+    recipients = sample.population.cohort.transplanted
+    missing = ~_having(table.spells, sample) & (recipients if state == "transplanted" else True)
+    reasons = _of_recipients if state == "transplanted" else _of_waiting
+    for reason, holds in reasons(sample, table):
+        if count := int((missing & holds).sum()):
+            yield LeftOut(state=state, reason=reason, patients=count if count >= FEWEST_PATIENTS else None)
+        missing &= ~holds
+
+
+def _of_recipients(sample: ValidationSample, table: LifeTable | StayingTable) -> Iterator[tuple[str, Flags]]:
+    after = sample.transplanted
+    yield "have no follow-up after the day of their transplant", ~_having(after, sample)
+    within = after.take((after.stop > table.edges[0]) & (after.start < table.edges[-1]))
+    yield "were followed only outside the span that is checked", ~_having(within, sample)
+    unit, waits = sample.model.card.time_unit, table.spells.wait
+    window = f"{text(waits.min(), 2)} to {text(waits.max(), 2)} {unit}"
+    yield f"had a wait too unlike the offer time (outside about {window})", _having(after, sample)
+
+
+def _of_waiting(sample: ValidationSample, table: LifeTable | StayingTable) -> Iterator[tuple[str, Flags]]:
+    waiting = sample.population.waiting
+    yield "were never seen waiting", ~_having(waiting, sample)
+    if table.spells.transition.clock == "decision":
+        yield "had no decision time, as their wait was short or inactive", ~_having(sample.decisions, sample)
+    else:
+        gone = waiting.take(waiting.stop <= table.edges[0])
+        yield "had died or left the list by the start of the span that is checked", _having(gone, sample)
+    yield "were followed only outside the span that is checked", _having(waiting, sample)
+
+
+def _having(rows: RiskRows, sample: ValidationSample) -> Flags:
+    """For each patient, whether any of the rows is theirs."""
+    return np.bincount(rows.patient, minlength=len(sample.population.cohort)) > 0

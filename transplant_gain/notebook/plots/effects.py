@@ -10,9 +10,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from model_store.arrays import Floats
 from model_store.card import Card, Contrast, Effect
+from model_store.card_phrases import Line, effect_lines, titles
 from model_store.errors import InputError
 from model_store.model import Model
-from training.card_wording import Line, effect_lines, titles
 from training.reading.options import suggestion
 from transplant_gain.notebook.effects import as_text, contrast_marks, duration, effects_of, for_whom
 from transplant_gain.notebook.plots.chart import BLUE, GREY, ORANGE, Chart, Series, Style, literal

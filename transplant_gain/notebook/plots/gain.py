@@ -9,16 +9,16 @@ from matplotlib.axes import Axes
 from model_store.answering.answers import Answers
 from model_store.answering.warnings import Caution, Warnings
 from model_store.card import Covariate, TimeUnit
+from model_store.card_phrases import titles
 from model_store.errors import InputError
 from model_store.model import Model
-from model_store.queries import Queries
-from training.card_wording import titles
+from model_store.queries.query import Queries
 from training.reading.options import suggestion
 from training.reading.queries import RawQuery
-from transplant_gain.notebook.asking import Asked, Row, covariates_of
 from transplant_gain.notebook.effects import covariate_named, duration
 from transplant_gain.notebook.plots.chart import BLUE, GREEN, GREY, Chart, Series, Style, literal
 from transplant_gain.notebook.plots.patients import Patients
+from transplant_gain.notebook.queries import QueryRows, Row, covariates_of
 from transplant_gain.notebook.survival import Marks
 
 _TIME = "alive_time"
@@ -36,7 +36,7 @@ class _Swept(NamedTuple):
     own: Answers | None  # to the query itself, if it has a place on the axis
 
 
-def plot_gain(asked: Asked, along: str, ax: Axes | None) -> Axes:
+def plot_gain(asked: QueryRows, along: str, ax: Axes | None) -> Axes:
     model, names = asked.model, titles(asked.model.card)
     if along not in (known := [_TIME, *names]):
         raise InputError(f'`along` should be "{_TIME}" or a covariate.{suggestion(str(along), known)}')
@@ -75,7 +75,7 @@ def plot_gain(asked: Asked, along: str, ax: Axes | None) -> Axes:
     return chart.finish(x, f"Time alive gained{_within(patients.rows, asked.unit)} ({asked.unit})", notes)
 
 
-def _sweep(asked: Asked, row: Row, covariate: Covariate | None, placed: bool) -> _Swept:
+def _sweep(asked: QueryRows, row: Row, covariate: Covariate | None, placed: bool) -> _Swept:
     model, offers = asked.model, asked.options.offers
     values, varied = _over_time(model, row) if covariate is None else _over(model, row.raw, covariate)
     answers = model.answer(Queries.stack([model.parse(*raw) for raw in varied]), offers)

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from model_store.answering.warnings import Warnings
+from model_store.card_phrases import titles
 from model_store.errors import InputError
-from training.card_wording import titles
-from transplant_gain.notebook.asking import Asked, Row, covariates_of
 from transplant_gain.notebook.effects import as_text, duration
 from transplant_gain.notebook.plots.chart import GREY, Chart, Style
+from transplant_gain.notebook.queries import QueryRows, Row, covariates_of
 from transplant_gain.telling import warn
 
 # Orange and green come last: a lone query has them, on axes that others may join later.
@@ -23,12 +23,12 @@ _DRAWN = "query"  # the id of an unseen artist for each, by which a later plot o
 
 @dataclass
 class Patients:
-    asked: Asked
+    asked: QueryRows
     rows: list[Row]
     left_out: str | None  # the rows that can't be answered, in words
 
     @classmethod
-    def of(cls, asked: Asked) -> "Patients":
+    def of(cls, asked: QueryRows) -> "Patients":
         if not 0 < (count := len(asked.findings.table)) <= MOST_QUERIES:
             raise InputError(
                 f"A plot takes from 1 to {MOST_QUERIES} queries, and not {count:,}. "

@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from transplant_gain.notebook.asking import Asked
 from transplant_gain.notebook.plots.chart import BLUE, GREEN, ORANGE, Chart, Series, Style
 from transplant_gain.notebook.plots.patients import Patients
+from transplant_gain.notebook.queries import QueryRows
 from transplant_gain.notebook.survival import curves, read_times
 
 _CHOICES = {
@@ -15,7 +15,7 @@ _CHOICES = {
 }
 
 
-def plot_survival(asked: Asked, times: object, ax: Axes | None) -> Axes:
+def plot_survival(asked: QueryRows, times: object, ax: Axes | None) -> Axes:
     wanted, patients = read_times(times), Patients.of(asked)
     found = [curves(asked.model, row.query, wanted, asked.options.offers) for row in patients.rows]
     choices = [name for name in _CHOICES if name in found[0].bands]

@@ -1,0 +1,63 @@
+"""The multi-state model as data: transitions between states, and the strategies that allow them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from model_store.arrays import Floats
+from model_store.card import State
+
+
+@dataclass(frozen=True)
+class Transition:
+    """A model has at most one hazard of each name, so the name alone tells two transitions apart."""
+
+    name: str
+    state: State = field(compare=False)  # that is left
+    destination: State | Literal["dead", "removed"] = field(compare=False)
+    clock: Literal["listing", "decision"] = field(compare=False)  # from which its time counts
+    phrase: str = field(compare=False)  # completes "deaths ..." in a message
+    # Whether its hazard may depend on these, as well as on the patient's covariates.
+    uses_wait: bool = field(default=False, compare=False)
+    uses_donor: bool = field(default=False, compare=False)
+
+    @property
+    def event(self) -> str:
+        return {"dead": "death", "transplanted": "transplant", "removed": "removal"}[self.destination]
+
+    def now(self, alive_time: Floats, waiting_time: Floats) -> Floats:
+        """A time since listing, on this transition's clock. The decision is taken at the waiting time."""
+        return alive_time if self.clock == "listing" else alive_time - waiting_time
+
+    def since_listing(self, time: Floats, waiting_time: Floats) -> Floats:
+        """The inverse of `now`."""
+        return time if self.clock == "listing" else time + waiting_time
+
+
+WAITING = Transition("waiting", "waiting", "dead", "listing", "while waiting")
+TRANSPLANTED = Transition(
+    "transplanted", "transplanted", "dead", "decision", "after transplant", uses_wait=True, uses_donor=True
+)
+WAITING_FROM_DECISION = replace(WAITING, clock="decision", uses_wait=True)
+"""Takes the place of WAITING where covariates change, and is looked up as that."""
+
+DEATH_ON_LIST = Transition("death_on_list", "waiting", "dead", "decision", "while waiting", uses_wait=True)
+LATER_TRANSPLANT = replace(
+    DEATH_ON_LIST, name="later_transplant", destination="transplanted", phrase="from the list"
+)
+LATER_DEATH = replace(DEATH_ON_LIST, name="later_death", state="transplanted", phrase="after transplant")
+
+TRANSITIONS = (WAITING, TRANSPLANTED)
+"""Those of every model. Wherever transitions are listed, it is in this order."""
+
+
+class Strategy(NamedTuple):
+    """A choice: the state in which it puts a patient now, and the transitions that may follow."""
+
+    start: State
+    transitions: tuple[Transition, ...]
+
+
+TRANSPLANT = Strategy("transplanted", (TRANSPLANTED,))  # at the query's waiting time
+NEVER = Strategy("waiting", (WAITING,))
+STAYING = Strategy("waiting", (DEATH_ON_LIST, LATER_TRANSPLANT, LATER_DEATH))
+"""What a model with offers adds: the list as it really ran, given the patient at a decision time."""

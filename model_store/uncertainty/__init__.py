@@ -1,0 +1,1 @@
+"""Estimates that carry their errors, and the confidence bands that follow from those."""

@@ -1,0 +1,95 @@
+"""The validation sample: its rows at risk, and the rates at which their patients left the list."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from model_store.arrays import Flags, Floats, Integers
+from model_store.model import Model
+from training.cohort.cohort import Cohort, shuffle
+from training.prepare.covariates import tame
+from training.prepare.term_kinds import whiten
+from training.report.population import Population
+from training.report.validation.weights import Weights
+from training.rows.landmarks import Grid, decision_rows, paced_grid, shifts
+from training.rows.risk_rows import RiskRows
+from training.selection.rates import LeavingRate, leaving_rate, transplant_rate
+from training.settings import FitSettings
+
+DECISIONS_A_PATIENT = 3.0  # about; their outcomes overlap, so more would narrow no interval by much
+
+
+@dataclass(frozen=True)
+class ValidationSample:
+    """A row's `covariate_row` is a period of `terms`. Nothing here uses the model's hazards."""
+
+    model: Model
+    population: Population
+
+    @property
+    def terms(self) -> Floats:
+        return self.population.period_terms
+
+    @cached_property
+    def shuffled(self) -> Integers:
+        """Each patient's place in a random order."""
+        terms = self.terms[self.population.history.bounds[:-1]][:, self.model.encoding.patient_terms]
+        seed = FitSettings.model_validate(self.model.card.settings).seed
+        return shuffle(self.population.cohort, whiten(terms).apply(terms), seed)
+
+    @property
+    def waiting(self) -> RiskRows:
+        """From decision times if the model is fitted from them, and else from listing."""
+        return self.decisions if self.model.card.decision_times else self.population.waiting
+
+    @property
+    def transplanted(self) -> RiskRows:
+        return self.population.transplanted
+
+    @cached_property
+    def decisions(self) -> RiskRows:
+        return self.decisions_in(self.population.cohort)
+
+    def decisions_in(self, cohort: Cohort) -> RiskRows:
+        """Rows from decision times, in a variant of the population's cohort."""
+        return decision_rows(cohort, self.population.waiting, self._grid, shifts(self.shuffled))
+
+    @cached_property
+    def _grid(self) -> Grid:
+        waiting = self.population.waiting
+        paced = paced_grid(waiting)
+        each = (paced.count(waiting.stop) - paced.count(waiting.start)).mean()
+        return Grid(paced.times, paced.counts * DECISIONS_A_PATIENT / each)
+
+    @cached_property
+    def weights(self) -> Weights | None:
+        """Those of `waiting`, for transplant and for removal. Rows from listing need none."""
+        if not self.model.card.decision_times:
+            return None
+        transplant, _ = transplant_rate(self.population.cohort, self.model.encoding, self.tamed)
+        return Weights.against(transplant, self.removal)
+
+    @cached_property
+    def removal(self) -> LeavingRate | None:
+        removed = self.population.cohort.removed
+        return None if removed is None else self._rate_of(removed)
+
+    @cached_property
+    def death(self) -> LeavingRate | None:
+        """Unlike a model's hazard, this is given the values at each moment."""
+        return self._rate_of(self.population.cohort.event & ~self.population.cohort.transplanted)
+
+    @cached_property
+    def loss(self) -> LeavingRate | None:
+        """The rate at which a wait ends in any other way than death, a transplant or `removal`."""
+        cohort = self.population.cohort
+        lost = ~cohort.event & ~cohort.transplanted
+        return self._rate_of(lost & ~cohort.removed if cohort.removed is not None and self.removal else lost)
+
+    def _rate_of(self, ended_so: Flags) -> LeavingRate | None:
+        """None where too few waits ended so."""
+        return leaving_rate(self.population.cohort, ended_so, self.model.encoding, self.tamed)
+
+    @cached_property
+    def tamed(self) -> Floats:
+        """`terms`, with wild values drawn in as they are for a fit."""
+        return tame(self.model.encoding, self.terms.copy())

@@ -1,0 +1,98 @@
+"""The competing risks of those who stay on the list, death and transplant, and all the rows of one fit."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from model_store.arrays import Floats, Integers
+from model_store.card import DecisionTimes
+from model_store.errors import InputError
+from model_store.hazards.support import Access
+from model_store.multistate.transitions import DEATH_ON_LIST, LATER_DEATH, LATER_TRANSPLANT
+from training.cohort.cohort import Cohort
+from training.rows.risk_rows import RiskRows, WeightsInTime
+from training.rows.spells import FEWEST_DEATHS, Spells
+from training.rows.time_bins import TimeBins
+
+MOST_UNSEEN = 0.1  # share of the recipients who may enter at their transplant, as a few do by rounding
+
+
+class StayingRows(NamedTuple):
+    """All on the clock that starts at the decision time, with the covariates of that moment."""
+
+    death: RiskRows
+    transplant: RiskRows
+    later_death: RiskRows  # entered at the transplant
+
+
+def require_recipients_seen_waiting(cohort: Cohort) -> None:
+    wait, entry = cohort.wait[cohort.transplanted], cohort.entry[cohort.transplanted]
+    unseen = (entry >= wait) & (wait > 0)
+    if np.mean(unseen & (entry <= wait * (1 + 1e-9))) > MOST_UNSEEN or unseen.all():
+        raise InputError(
+            f"--offers needs to see recipients while they waited, but {unseen.mean():.0%} of them enter the "
+            "cohort only at or after their transplant. Their waits are missing, so the chance of an organ "
+            "can't be estimated. Follow them from listing, or leave out --offers."
+        )
+
+
+def staying_rows(cohort: Cohort, decisions: RiskRows, after: RiskRows) -> StayingRows:
+    """`decisions` end where the wait does, and `after` has the transplanted spells.
+
+    A recipient keeps the weight that they had at the transplant.
+    """
+    spell = np.full(len(cohort), -1)
+    spell[after.patient] = np.arange(len(after))
+    followed = decisions.take(spell[decisions.patient] >= 0)
+    own = after.take(spell[followed.patient])
+    in_time = followed.in_time and WeightsInTime(
+        followed.in_time.edges, np.ones_like(followed.in_time.means) * followed.weight[:, None].astype("f4")
+    )
+    return StayingRows(
+        replace(decisions, transition=DEATH_ON_LIST),
+        replace(decisions, transition=LATER_TRANSPLANT, event=cohort.transplanted[decisions.patient]),
+        replace(
+            followed,
+            transition=LATER_DEATH,
+            start=followed.stop,
+            stop=followed.stop + own.stop,
+            event=own.event,
+            in_time=in_time,
+        ),
+    )
+
+
+def any_event(rows: StayingRows) -> RiskRows:
+    """Every stretch at risk, ending in whatever happened. Time bins that suit these suit all three."""
+    waiting, later = replace(rows.death, event=rows.death.event | rows.transplant.event), rows.later_death
+    names = ("patient", "covariate_row", "start", "stop", "event", "wait", "weight")
+    joined = {name: np.append(getattr(waiting, name), getattr(later, name)) for name in names}
+    return RiskRows(waiting.transition, **joined, in_time=None).take(
+        np.argsort(joined["patient"], stable=True)
+    )
+
+
+def require_enough_events(rows: StayingRows) -> None:
+    for own in rows:
+        if (patients := len(np.unique(own.patient[own.event]))) < FEWEST_DEATHS:
+            raise InputError(
+                f"--offers needs {FEWEST_DEATHS} {own.transition.event}s {own.transition.phrase} among those "
+                f"who were active on the list at a decision time, and there are {patients}. Use a larger "
+                "cohort, or leave out --offers."
+            )
+
+
+class Staying(NamedTuple):
+    rows: StayingRows
+    bins: TimeBins  # for all three
+
+
+@dataclass(frozen=True)
+class AtRisk:
+    rows: Spells  # where covariates change, the waiting ones start at decision times
+    terms: Floats  # (covariate rows, terms)
+    patient: Integers  # whose each of those rows is
+    decision_times: DecisionTimes | None = None
+    access: Access | None = None
+    staying: Staying | None = None

@@ -1,0 +1,90 @@
+"""From a cohort to the rows that each hazard is fitted to, and the table of terms that they point into."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from model_store.arrays import Floats, Integers
+from model_store.errors import InputError
+from model_store.queries.encoding import Encoding
+from training import tuning
+from training.cohort.cohort import Cohort
+from training.prepare.covariates import period_terms, tame
+from training.rows.competing_risks import (
+    AtRisk,
+    Staying,
+    StayingRows,
+    any_event,
+    require_enough_events,
+    require_recipients_seen_waiting,
+    staying_rows,
+)
+from training.rows.landmarks import Grid, decision_rows, paced_grid, shared_out, shifts, thinned
+from training.rows.risk_rows import RiskRows
+from training.rows.spells import FEWEST_DEATHS, Spells
+from training.rows.time_bins import cut
+from training.selection.access import tabulate_access
+from training.selection.rates import LeavingRate, removal_rate, transplant_rate
+from training.selection.summary import summarise
+from training.selection.weights import weighted
+
+
+def at_risk(
+    cohort: Cohort,
+    spells: Spells,
+    encoding: Encoding,
+    terms: Floats,
+    shuffled: Integers,
+    offers: bool = False,
+) -> AtRisk:
+    """`terms` has a row a patient, at listing, and `shuffled` each one's place in a random order."""
+    if offers:
+        require_recipients_seen_waiting(cohort)
+    if (history := cohort.history) is None:
+        found = AtRisk(spells, terms, np.arange(len(cohort)))
+        if not offers:
+            return found
+        grid = paced_grid(spells.waiting, tuning.STATIC_DECISIONS)
+        rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
+        return replace(found, staying=_staying(cohort, rows, spells.transplanted, grid, None))
+    terms, grid = tame(encoding, period_terms(encoding, history, terms)), paced_grid(spells.waiting)
+    rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
+    if (deaths := len(np.unique(rows.patient[rows.event]))) < FEWEST_DEATHS:
+        raise InputError(
+            f"Only {deaths} of those who died waiting were active on the list at a decision time, and "
+            f"{FEWEST_DEATHS} are needed. Check that --inactive flags the time in which no organ can be "
+            "offered, or use a larger cohort."
+        )
+    to_transplant, while_active = transplant_rate(cohort, encoding, terms)
+    to_removal = removal_rate(cohort, encoding, terms)
+    staying = None
+    if offers:
+        fewer, coarser = thinned(rows, grid, shuffled, tuning.STAYING_THINNING)
+        staying = _staying(cohort, fewer, spells.transplanted, coarser, to_removal)
+    rates = [rate for rate in (to_transplant, to_removal) if rate]
+    rows = weighted(rows, rates, cut(rows, tuning.SPLINE_TIME_BINS).edges)
+    summary = summarise(cohort, rows, for_removal=len(rates) > 1)
+    access = tabulate_access(cohort, encoding, terms, while_active) if while_active else None
+
+    # Only these periods' terms are kept, so that the index and the curves span the patients at a decision.
+    before_transplant = history.bounds[spells.transplanted.patient + 1] - 1
+    used = np.union1d(rows.covariate_row, before_transplant)
+
+    def renumbered(own: RiskRows) -> RiskRows:
+        return replace(own, covariate_row=np.searchsorted(used, own.covariate_row))
+
+    transplanted = replace(spells.transplanted, covariate_row=before_transplant)
+    both = Spells(renumbered(shared_out(rows, grid)), renumbered(transplanted))
+    staying = staying and staying._replace(rows=StayingRows(*map(renumbered, staying.rows)))
+    return AtRisk(both, terms[used], history.patient[used], summary, access, staying)
+
+
+def _staying(
+    cohort: Cohort, decisions: RiskRows, after: RiskRows, grid: Grid, to_removal: LeavingRate | None
+) -> Staying:
+    """A transplant is part of what staying brings, so only removal calls for weights."""
+    unweighted = staying_rows(cohort, decisions, after)
+    require_enough_events(unweighted)
+    bins = cut(any_event(unweighted), tuning.STAYING_TIME_BINS)
+    rows = staying_rows(cohort, weighted(decisions, [to_removal] if to_removal else [], bins.edges), after)
+    return Staying(StayingRows(*(shared_out(own, grid) for own in rows)), bins)
