@@ -6,7 +6,7 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.card import Notice
-from model_store.errors import InputError
+from model_store.errors import InputError, Mention, worded
 from model_store.hazards.tail import Ageing
 from model_store.model import Model
 from model_store.queries.encoding import Encoding, fold
@@ -99,13 +99,14 @@ def _departing(kinds: TermKinds, settings: FitSettings) -> TermKinds:
 def _require_a_fitting_smoother(cohort: Cohort, settings: FitSettings) -> None:
     if settings.smoother != "spline" and (cohort.history is not None or cohort.donor.width):
         raise InputError(
-            f"--smoother {settings.smoother} fits the paper's model, in which covariates are the patient's "
-            "at listing. Leave it out with --updated, --inactive and --donor."
+            worded("{} fits the paper's model, ", Mention(f"--smoother {settings.smoother}"))
+            + "in which covariates are the patient's at listing. "
+            + worded("Leave it out with {--updated}, {--inactive} and {--donor}.")
         )
     if settings.offers and not settings.departures:
         raise InputError(
-            "--offers can't be had with --pure-index or a kernel smoother: who gets an organ does not follow "
-            "the index of who dies. Leave one of them out."
+            worded("{--offers:on} can't be had with {--pure-index:on} or a kernel smoother: ")
+            + "who gets an organ does not follow the index of who dies. Leave one of them out."
         )
 
 
@@ -116,7 +117,7 @@ def _require_enough_terms(settings: FitSettings, kinds: TermKinds) -> None:
     if settings.indices != "auto" and settings.indices > max(kept + outside, 1):
         raise InputError(
             f"{settings.indices} indices need as many terms that vary, and the covariates give {kept}. "
-            "Ask for fewer with --indices."
+            + worded("Ask for fewer with {--indices}.")
         )
 
 
@@ -124,13 +125,14 @@ def _anchors(settings: FitSettings, usable: dict[str, int], names: list[str]) ->
     if unknown := [name for name in settings.anchor if fold(name) not in usable]:
         choices = ", ".join(names[term] for term in usable.values()) or "none"
         raise InputError(
-            f"--anchor names '{unknown[0]}', which is not a term of the model. The terms: {choices}."
+            worded("{--anchor} names '{}', which is not a term of the model. ", unknown[0])
+            + f"The terms: {choices}."
         )
     anchors = [usable[fold(name)] for name in settings.anchor]
     if len(set(anchors)) < len(anchors):
-        raise InputError("--anchor names a term twice; each index needs a term of its own.")
+        raise InputError(worded("{--anchor} names a term twice; each index needs a term of its own."))
     if len(anchors) > (most := MOST_INDICES if settings.indices == "auto" else settings.indices):
         raise InputError(
-            f"--anchor names {len(anchors)} terms, but takes one for each index: at most {most}."
+            worded("{--anchor} names {} terms, but takes one for each index: at most {}.", len(anchors), most)
         )
     return anchors

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from model_store.arrays import Floats, Integers
 from model_store.card import DAYS_PER_UNIT, Card, TimeUnit
-from model_store.errors import Problem, QueryError
+from model_store.errors import Problem, QueryError, worded
 from model_store.queries.encoding import TYPICAL_DONOR, Doubts, Encoding, as_number
 
 SCALES: dict[TimeUnit, dict[str, float]] = {
@@ -126,7 +126,7 @@ def parse_donor(card: Card, encoding: Encoding, donor: object, problems: list[Pr
         terms, _ = encoding.encode_donor(card.example.donor or {}, problems)
         return Organ(terms, {}, TYPICAL_DONOR if encoding.donor_parts else 0)
     if not encoding.donor_parts:
-        reason = "is not known to this model, which was trained without --donor"
+        reason = worded("is not known to this model, which was trained without {--donor}")
         problems.append(Problem("donor", "unknown_field", reason))
     elif not isinstance(donor, (dict, Mapping)):
         problems.append(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import isclose
 
 from model_store.card import DAYS_PER_UNIT, Card, Covariate, Notice
-from model_store.errors import StoreError
+from model_store.errors import StoreError, worded
 from model_store.queries.encoding import fold
 from model_store.store.store import Store
 
@@ -40,8 +40,10 @@ def changes(old: Card, new: Card) -> Iterator[Notice]:
     if old.offers and not new.offers:
         yield Notice(
             code="offers_lost",
-            message="This version was trained without --offers, so questions about staying on the list, "
-            "which work now, will be refused.",
+            message=worded(
+                "This version was trained without {--offers:on}, so questions about staying on the list, "
+                "which work now, will be refused."
+            ),
         )
 
 

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from model_store.card import Card
-from model_store.errors import CorruptModelError, EmptyStoreError, StoreError, UnknownVersionError
+from model_store.errors import CorruptModelError, EmptyStoreError, StoreError, UnknownVersionError, worded
 from model_store.model import Model
 from model_store.store.files import publish, scratch_directory, write_durably
 from model_store.store.folder import encode, read_manifest, read_model
@@ -56,7 +56,7 @@ class Store:
         if not saved_at(name):
             raise CorruptModelError(
                 f"The store's '{POINTER}' file names no version. "
-                "Set it again with `transplant-gain models activate VERSION`."
+                + worded("Set it again with {`transplant-gain models activate VERSION`}.")
             )
         return name
 
@@ -67,11 +67,12 @@ class Store:
             return name
         if self.versions():
             raise EmptyStoreError(
-                f"No version in {self.path} is active. Choose one with `transplant-gain models activate`."
+                f"No version in {self.path} is active. "
+                + worded("{Choose one with `transplant-gain models activate`}.")
             )
         raise EmptyStoreError(
-            f"There is no model in {self.path}. Make one with `transplant-gain train`, "
-            "or name another store with --store."
+            f"There is no model in {self.path}. "
+            + worded("Make one with {`transplant-gain train`}, or name another store with {--store}.")
         )
 
     def load(self, version: str | None = None) -> Model:
@@ -132,7 +133,9 @@ class Store:
             )
         # What is not shaped like a version is not repeated: it may be anything that a caller sent.
         named = name if saved_at(name) else "of that name"
-        raise UnknownVersionError(f"There is no version {named}; `transplant-gain models list` shows them.")
+        raise UnknownVersionError(
+            worded("There is no version {}; {`transplant-gain models list`} shows them.", named)
+        )
 
     @contextmanager
     def _failing_as(self, action: str) -> Iterator[None]:

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from model_store.answering.answers import QUANTITIES
 from model_store.arrays import Floats, Integers
 from model_store.card import BootstrapCheck
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.model import Model
 from model_store.queries.query import Queries
 from training.cohort.cohort import Cohort
@@ -60,7 +60,9 @@ def compare(original: Original, order: Integers) -> tuple[BootstrapCheck, ...]:
     results = Parallel(n_jobs=-1)(delayed(_resample)(original, order, queries, stream) for stream in streams)
     draws = np.array([result for result in results if result is not None])
     if len(draws) < 2:
-        raise InputError("Too few resamples could be fitted for --bootstrap; leave it out, or raise it.")
+        raise InputError(
+            worded("Too few resamples could be fitted for {--bootstrap}; leave it out, or raise it.")
+        )
 
     coefficient_errors = [coefficient.standard_error for coefficient in model.card.coefficients]
     errors = [band.standard_error for band in model.answer(queries).bands.values()]

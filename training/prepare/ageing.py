@@ -4,7 +4,7 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.card import DAYS_PER_UNIT, Covariate, Notice, TimeUnit
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.hazards.tail import OLDEST, Ageing
 from model_store.queries.encoding import Encoding, category_text, fold
 from training.reading.life_table import LifeTable, Mortality, read_life_table
@@ -31,12 +31,14 @@ def find_ageing(
     age = _age(covariates, settings.age)
     if age is None:
         if settings.life_table:
-            raise InputError("--life-table needs the patients' ages. Name that covariate with --age.")
+            raise InputError(
+                worded("{--life-table} needs the patients' ages. Name that covariate with {--age}.")
+            )
         return None, []
     if age.updated:
         raise InputError(
-            f"--updated names '{age.name}', which should be the age at listing: the model adds the time "
-            'since. Leave it out of --updated, or give --age "".'
+            worded("{--updated} names '{}', which should be the age at listing: ", age.name)
+            + worded('the model adds the time since. Leave it out of {--updated}, or give {--age ""}.')
         )
 
     log_hazard, warnings = long_lived_log_hazard()[None], []
@@ -63,9 +65,13 @@ def _age(covariates: dict[str, Covariate], named: str | None) -> Covariate | Non
     if not named.strip():
         return None
     if (age := covariates.get(fold(named))) is None:
-        raise InputError(f"--age names '{named}', which is not a covariate. Add it to --covariates.")
+        raise InputError(
+            worded("{--age} names '{}', which is not a covariate. Add it to {--covariates}.", named)
+        )
     if not _in_years(age):
-        raise InputError(f"--age names '{age.name}', which should hold ages in years, from 0 to {OLDEST}.")
+        raise InputError(
+            worded("{--age} names '{}', which should hold ages in years, from 0 to {}.", age.name, OLDEST)
+        )
     return age
 
 
@@ -93,8 +99,8 @@ def _row_by_sex(encoding: Encoding, sex: Covariate, table: LifeTable) -> tuple[F
     values: list[str | float] = list(sex.levels) or [sex.minimum or 0.0, sex.maximum or 0.0]
     if sum(plain(value) in rows for value in values) < min(2, len(values)):
         raise InputError(
-            f"--life-table: its sexes ({', '.join(map(str, table))}) are not coded as the covariate "
-            f"'{sex.name}' is. Write them as the cohort does."
+            worded("{--life-table}: its sexes ({}) are not coded as the ", ", ".join(map(str, table)))
+            + f"covariate '{sex.name}' is. Write them as the cohort does."
         )
     part = next(part for part in encoding.parts if part.covariate is sex)
     terms: list[float] = []

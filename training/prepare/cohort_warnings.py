@@ -6,7 +6,7 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.card import Notice
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.queries.encoding import Encoding
 from training.prepare.covariates import MANY_LEVELS, RARE_BELOW
 from training.prepare.term_kinds import Whitening
@@ -87,8 +87,9 @@ def few_deaths(spells: Spells, coefficients: int) -> list[Notice]:
     deaths, found = waiting + transplanted, []
     if deaths < FEWEST_DEATHS_PER_TERM * coefficients:
         raise InputError(
-            f"{deaths} deaths are too few for {coefficients} coefficients: each needs at least "
-            f"{FEWEST_DEATHS_PER_TERM}. Name fewer covariates with --covariates, or use a larger cohort."
+            f"{deaths} deaths are too few for {coefficients} coefficients: "
+            f"each needs at least {FEWEST_DEATHS_PER_TERM}. "
+            + worded("Name fewer covariates with {--covariates}, or use a larger cohort.")
         )
     if deaths < AMPLE_DEATHS_PER_TERM * coefficients:
         message = (

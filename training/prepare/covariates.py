@@ -7,7 +7,7 @@ import polars as pl
 
 from model_store.arrays import Flags, Floats
 from model_store.card import Covariate
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.queries.encoding import Encoding, NumericTerms, Part
 from training.cohort.cohort import MOST_TERMS, Cohort
 from training.cohort.history import History
@@ -59,7 +59,7 @@ def _require_few_enough(covariates: Sequence[Covariate]) -> None:
             mend = f"merge categories of '{widest}', or name" if sizes[widest] > 1 else "name"
             raise InputError(
                 f"The covariates make {count} {what}, and the limit is {most}: "
-                f"{mend} fewer with --covariates."
+                + worded("{} fewer with {--covariates}.", mend)
             )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from model_store.card import Card
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.layouts.presets import PRESETS
 from training.reading.layouts.roles import LAYOUT_OPTIONS, choose_layout, implied_layout
 from training.reading.options import ReadOptions, flag, validated
@@ -31,7 +31,7 @@ def options_as_trained(card: Card, given: Mapping[str, object]) -> ReadOptions:
     }
     for option, columns in own.items():
         if option in given and set(map(loose, getattr(options, option))) != set(map(loose, columns)):
-            raise InputError(f"A report uses the model's own covariates. Leave out {flag(option)}.")
+            raise InputError(worded("A report uses the model's own covariates. Leave out {}.", flag(option)))
     options = options.model_copy(update={option: tuple(columns) for option, columns in own.items()})
 
     layout = choose_layout(options)
@@ -39,12 +39,12 @@ def options_as_trained(card: Card, given: Mapping[str, object]) -> ReadOptions:
     if had_changes and layout != "start-stop" and options.history is None:
         source = f"a history ({had_history})" if had_history else "start/stop rows"
         raise InputError(
-            f"The model was trained on changes from {source}, which it does not keep. Give this cohort's "
-            "with --history FILE."
+            f"The model was trained on changes from {source}, which it does not keep. "
+            + worded("Give this cohort's with {--history FILE}.")
         )
     if had_changes and layout not in PRESETS and not (options.updated or options.inactive):
         raise InputError(
-            "The model was trained with inactive periods. Name this cohort's flag with --inactive."
+            worded("The model was trained with inactive periods. Name this cohort's flag with {--inactive}.")
         )
     return options
 

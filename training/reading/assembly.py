@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from model_store.card import DAYS_PER_UNIT, TimeUnit
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.cohort.cohort import Cohort, Declaration
 from training.cohort.history import History
 from training.reading.changes import Changing, read_history, warn_of_ignored_changes
@@ -70,7 +70,8 @@ class Assembly:
             findings.count("of them with a missing covariate, kept", gaps)
         if patients.time.max() * DAYS_PER_UNIT[self.unit] > _OLDEST and (patients.time % 1 == 0).all():
             findings.warn(
-                "long_follow_up", f"Read as {self.unit}, follow-up lasts over 120 years. Check --time-unit."
+                "long_follow_up",
+                worded("Read as {}, follow-up lasts over 120 years. Check {--time-unit}.", self.unit),
             )
         return Cohort(
             patients.entry,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from model_store.errors import InputError
+from model_store.errors import InputError, joined, worded
 from training.reading.findings import Findings
 from training.reading.layouts.presets import PRESETS
 from training.reading.options import Layout, ReadOptions, flag
@@ -11,56 +11,68 @@ from training.reading.tables.table import loose
 
 def refuse_clashing_options(options: ReadOptions, layout: Layout) -> None:
     if faults := [*_history_faults(options, layout), *_shared_columns(options)]:
-        raise InputError("\n".join(faults))
+        raise InputError(joined("\n", faults))
 
 
 def _history_faults(options: ReadOptions, layout: Layout) -> Iterator[str]:
     changing = [flag(option) for option in ("updated", "inactive") if getattr(options, option)]
     if options.history is None:
         if changing and layout != "start-stop":
-            rows = "" if layout in PRESETS else " or, for start/stop rows, name --start and --stop"
+            rows = worded(" or, for start/stop rows, name {--start} and {--stop}")
             yield (
-                f"The {layout} layout has no changes for {' or '.join(changing)} to read. Give them with "
-                f"--history FILE{rows}."
+                worded("The {} layout has no changes for {} to read. ", layout, joined(" or ", changing))
+                + worded("Give them with {--history FILE}{}.", "" if layout in PRESETS else rows)
             )
         for option in ("history_id", "history_time", "history_date"):
             if getattr(options, option):
-                yield f"{flag(option)} names a column of the history. Give that with --history FILE."
+                yield worded(
+                    "{} names a column of the history. Give that with {--history FILE}.", flag(option)
+                )
     elif layout == "start-stop":
-        yield "Start/stop rows hold their own changes, so this layout takes no --history."
+        yield worded("Start/stop rows hold their own changes, so this layout takes no {--history}.")
     elif not changing and layout not in PRESETS:
-        yield "Say what to read from --history: covariates with --updated, or a status with --inactive."
+        yield worded(
+            "Say what to read from {--history}: covariates with {--updated}, or a status with {--inactive}."
+        )
     if options.history_date and options.history_time:
-        yield "The history has one column for when. Give --history-date or --history-time, not both."
+        yield worded(
+            "The history has one column for when. Give {--history-date} or {--history-time}, not both."
+        )
     elif options.history_date and layout not in ("dates", *PRESETS):
-        yield f"The {layout} layout has no date of listing to count --history-date from. Give --history-time."
+        yield worded(
+            "The {} layout has no date of listing to count {--history-date} from. Give {--history-time}.",
+            layout,
+        )
     if options.removed and layout in PRESETS:
         yield (
-            f"The {layout} layout takes no --removed: it follows people on after removal, so their fate is "
-            "known. With --history, that time is inactive."
+            worded("The {} layout takes no {--removed}: it follows people on after removal, ", layout)
+            + worded("so their fate is known. With {--history}, that time is inactive.")
         )
 
 
 def _shared_columns(options: ReadOptions) -> Iterator[str]:
-    named = [("--donor", name) for name in options.donor]
+    named = [(flag("donor"), name) for name in options.donor]
     named += [
         (flag(option), name) for option in ("inactive", "removed") if (name := getattr(options, option))
     ]
-    seen = {loose(name): "--covariates" for name in options.covariates or ()}
-    seen |= {loose(name): "--updated" for name in options.updated if loose(name) not in seen}
+    seen = {loose(name): flag("covariates") for name in options.covariates or ()}
+    seen |= {loose(name): flag("updated") for name in options.updated if loose(name) not in seen}
     for option, name in named:
         if (other := seen.get(loose(name))) == option:
-            yield f"{option} names '{name}' twice."
+            yield option + f" names '{name}' twice."
         elif other:
-            yield f"{option} and {other} both name '{name}'. Leave it out of {other}."
+            yield worded("{} and {} both name '{}'. Leave it out of {}.", option, other, name, other)
         seen[loose(name)] = option
     if options.covariates is not None:
         for name in options.updated:
             if loose(name) not in map(loose, options.covariates):
-                yield f"--updated names '{name}', which is not among the covariates. Add it to --covariates."
+                yield worded(
+                    "{--updated} names '{}', which is not among the covariates. Add it to {--covariates}.",
+                    name,
+                )
 
 
 def refuse_stray_categorical(findings: Findings, options: ReadOptions, names: Sequence[str]) -> None:
     for name in options.categorical:
         if loose(name) not in map(loose, names):
-            findings.refuse(f"--categorical names '{name}', which is not among the covariates.")
+            findings.refuse(worded("{--categorical} names '{}', which is not among the covariates.", name))

@@ -7,7 +7,7 @@ import polars as pl
 
 from model_store.arrays import Floats
 from model_store.card import DAYS_PER_UNIT, Card, TimeUnit
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.cohort.cohort import Cohort
 from training.reading.as_trained import options_as_trained
 from training.reading.assembly import Assembly
@@ -83,7 +83,7 @@ def build_cohort(findings: Findings, options: ReadOptions) -> Cohort:
         findings,
         patients,
         lambda among: read_covariates(
-            findings, options.donor, options, among, roles.values(), "--donor"
+            findings, options.donor, options, among, roles.values(), "donor"
         ).get_columns(),
     )
     categorical = set(map(loose, options.categorical))
@@ -169,12 +169,14 @@ def _refuse_donor_names(findings: Findings, options: ReadOptions, names: Sequenc
     """A preset's default covariates have names that no option gave."""
     for name in options.donor:
         if loose(name) in map(loose, names):
-            findings.refuse(f"--donor names '{name}', which is one of the patient's covariates. Rename it.")
+            findings.refuse(
+                worded("{--donor} names '{}', which is one of the patient's covariates. Rename it.", name)
+            )
 
 
 def _time_unit(findings: Findings, layout: Layout, options: ReadOptions) -> TimeUnit:
     if options.time_unit is None and layout in _IN_DURATIONS:
-        findings.refuse("Say which unit the durations are in: --time-unit days, months or years.")
+        findings.refuse(worded("Say which unit the durations are in: {--time-unit days, months or years}."))
     return options.time_unit or "years"
 
 

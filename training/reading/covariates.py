@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Integers
+from model_store.errors import Mention, worded
 from training.cohort.cohort import MOST_TERMS
 from training.cohort.history import History
 from training.reading.findings import Findings, Use, listing
 from training.reading.layouts.patients import Patients
 from training.reading.leaks import Outcomes
-from training.reading.options import ReadOptions
+from training.reading.options import ReadOptions, flag
 from training.reading.queries import ANSWER_COLUMNS, QUERY_COLUMNS
 from training.reading.tables.table import loose, tidy_name
 from training.reading.values.categories import read_categories
@@ -19,7 +20,6 @@ from training.reading.values.cells import as_text, present, tally
 from training.reading.values.date_text import are_dates
 from training.reading.values.numbers import looks_numeric, read_numbers, require_numbers
 
-_LEAVE_OUT = "Leave it out, by naming the others with {}."
 _WITH_UNIT = r"^[<>≤≥~=$€£ ]*[-+]?[0-9][0-9.,]*\s*[^0-9]*$"
 _FEW_LEVELS = 12
 
@@ -33,8 +33,8 @@ def choose_covariates(findings: Findings, options: ReadOptions, roles: Collectio
     names = list(dict.fromkeys(name for name in others.values() if name))
     if any(options.roles.values()):
         findings.refuse(
-            'Name the covariates with --covariates a,b,c (or "" for none), choosing only what was known at '
-            f"listing. The candidates: {listing(names)}."
+            worded('Name the covariates with {--covariates a,b,c (or "" for none)}, choosing only what was ')
+            + f"known at listing. The candidates: {listing(names)}."
         )
         return []
     for position, key in enumerate(findings.table.names):
@@ -49,7 +49,7 @@ def choose_covariates(findings: Findings, options: ReadOptions, roles: Collectio
                     findings.warn("unnamed_column", f"Column {position + 1} has no name, and was not used.")
             else:
                 findings.refuse(
-                    f"Column {position + 1} has values but no name. Name it, or give --covariates."
+                    worded("Column {} has values but no name. Name it, or give {--covariates}.", position + 1)
                 )
     return names
 
@@ -60,13 +60,13 @@ def read_covariates(
     options: ReadOptions,
     patients: Patients,
     roles: Collection[str],
-    option: str = "--covariates",
+    option: str = "covariates",
 ) -> pl.DataFrame:
     """The covariates of a cohort to train on, one row a patient, but for those that only the history has."""
     if len(names) > MOST_TERMS:
         findings.refuse(
             f"There are {len(names)} covariates, and the limit is {MOST_TERMS} terms. "
-            f"Name fewer with {option}."
+            + worded("Name fewer with {}.", flag(option))
         )
         return pl.DataFrame()
     categorical = {loose(name) for name in options.categorical}
@@ -80,7 +80,9 @@ def read_covariates(
                 f"A covariate can't be named '{name}', which is a column of `predict`. Rename it."
             )
         elif loose(name) not in patients.derived and set(findings.table.matches(name)) & set(roles):
-            findings.refuse(f"Covariate '{name}' is one of the role columns. Leave it out of {option}.")
+            findings.refuse(
+                worded("Covariate '{}' is one of the role columns. Leave it out of {}.", name, flag(option))
+            )
         elif only_in_history(findings, name, options, patients):
             continue
         elif (
@@ -103,8 +105,8 @@ def vet_changes(findings: Findings, history: History, patients: Patients) -> Non
         first, last = column.gather(bounds[:-1]), column.gather(bounds[1:] - 1)
         if column.null_count() == len(column):
             findings.refuse(
-                f"Covariate '{column.name}' has no value from before any patient stopped waiting. If it "
-                "describes the organ, name it in --donor."
+                f"Covariate '{column.name}' has no value from before any patient stopped waiting. "
+                + worded("If it describes the organ, name it in {--donor}.")
             )
         elif 2 * first.count() < last.count():
             findings.warn(
@@ -114,14 +116,15 @@ def vet_changes(findings: Findings, history: History, patients: Patients) -> Non
                 "its values became known, and add those at listing.",
                 column.name,
             )
-        _vet(findings, first, outcomes.leak(first) or outcomes.leak(last, at_listing=False), "--covariates")
+        _vet(findings, first, outcomes.leak(first) or outcomes.leak(last, at_listing=False), "covariates")
 
 
 def _vet(findings: Findings, column: pl.Series, leak: str | None, option: str) -> None:
-    mend = _LEAVE_OUT.format(option)
+    mend = worded("Leave it out, by naming the others with {}.", flag(option))
     if leak:
-        mend += " If it describes the organ, name it in --donor." * leak.endswith("only for recipients")
-        findings.refuse(f"Covariate '{column.name}' {leak}, so it gives the outcome away. {mend}")
+        if leak.endswith("only for recipients"):
+            mend += worded(" If it describes the organ, name it in {--donor}.")
+        findings.refuse(f"Covariate '{column.name}' {leak}, so it gives the outcome away. " + mend)
     else:
         _refuse_identifier(findings, column.name, column, mend)
 
@@ -159,7 +162,7 @@ def read_cells(
         used = np.zeros(len(findings.table), bool)
         used[rows] = True
         numbers = numbers._replace(stray=numbers.stray & (used | findings.reported))
-        otherwise = ". If the column holds categories, name it in --categorical"
+        otherwise = worded(". If the column holds categories, name it in {--categorical}")
         column = pl.Series(require_numbers(findings, key, numbers, otherwise), nan_to_null=True)
     return column.gather(rows)
 
@@ -176,7 +179,7 @@ def _is_categorical(findings: Findings, key: str) -> bool:
             findings.warn(
                 "partly_labelled",
                 f"Only some values of '{key}' have labels, and all were read as numbers. If those are codes "
-                f"for a missing value, name them: --missing {key}=CODE.",
+                + worded("for a missing value, name them: {}.", Mention(f"--missing {key}=CODE")),
                 key,
             )
     column = table.cells[key]
@@ -202,8 +205,8 @@ def _is_categorical(findings: Findings, key: str) -> bool:
         _refuse_dates(findings, key)
     elif len(counts) > _FEW_LEVELS and sample.str.contains(_WITH_UNIT).sum() > 0.9 * len(sample):
         findings.refuse(
-            f"Column '{key}' holds numbers with a unit or a sign beside them. Keep only the numbers or, if "
-            "they are categories, name it in --categorical."
+            f"Column '{key}' holds numbers with a unit or a sign beside them. "
+            + worded("Keep only the numbers or, if they are categories, name it in {--categorical}.")
         )
     return True
 
@@ -211,7 +214,7 @@ def _is_categorical(findings: Findings, key: str) -> bool:
 def _refuse_dates(findings: Findings, key: str) -> None:
     findings.refuse(
         f"Covariate '{key}' holds dates or time spans. Turn it into a number, such as the age at listing, "
-        "or leave it out, by naming the others with --covariates."
+        + worded("or leave it out, by naming the others with {--covariates}.")
     )
 
 
@@ -223,12 +226,12 @@ def _refuse_identifier(findings: Findings, name: str, column: pl.Series, mend: s
         if distinct > _FEW_LEVELS and 2 * distinct > len(filled) and not already:
             findings.refuse(
                 f"Covariate '{name}' has {distinct:,} different values among {len(filled):,} patients, like "
-                f"an identifier or free text. {mend}"
+                "an identifier or free text. " + mend
             )
     elif len(filled) >= 50 and _counts_rows(filled):
         findings.warn(
             "identifier_like",
-            f"Covariate '{name}' numbers the patients, like an identifier. {mend}",
+            f"Covariate '{name}' numbers the patients, like an identifier. " + mend,
             name,
         )
 

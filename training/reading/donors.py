@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Integers
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.patients import Patients
 from training.reading.tables.table import loose
@@ -43,7 +44,9 @@ def _account_for(findings: Findings, patients: Patients, column: pl.Series) -> N
     findings.count(f"recipients with no value of '{name}', kept", lacking)
     if recipient.any() and lacking.sum() == recipient.sum():
         where = " It is read from the first transplanted row." * (patients.intervals is not None)
-        findings.refuse(f"Donor covariate '{name}' is empty for every recipient.{where} Check --donor.")
+        findings.refuse(
+            worded("Donor covariate '{}' is empty for every recipient.{} Check {--donor}.", name, where)
+        )
     if (cells := patients.derived_of_donor.get(loose(name))) is None:
         key = findings.table.matches(name)[0]
         findings.uses[key] = findings.uses[key]._replace(role="donor covariate")

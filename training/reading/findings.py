@@ -8,7 +8,7 @@ import polars as pl
 
 from model_store.arrays import Flags, Floats
 from model_store.card import FlowStep, Notice
-from model_store.errors import InputError
+from model_store.errors import InputError, joined
 from training.reading.options import Dialect, suggestion
 from training.reading.tables import Table
 
@@ -66,7 +66,7 @@ class Findings:
             self.refuse(f"{len(keys)} columns are named '{name}'. Rename or remove all but one.")
         else:
             close = suggestion(name, [header for header in self.table.names.values() if header])
-            self.refuse(f"There is no column '{name}'.{close} {mend}".rstrip())
+            self.refuse(f"There is no column '{name}'.{close}" + (mend and " " + mend))
         return None
 
     def refuse(self, problem: str) -> None:
@@ -77,7 +77,7 @@ class Findings:
         """Report cells that can't be read, if there are any."""
         rows = rows & ~self.table.ragged & ~self.unused
         if rows.any():
-            self.refuse(f"Column '{key}', {self.table.where(rows)}: {cause}")
+            self.refuse(f"Column '{key}', {self.table.where(rows)}: " + cause)
             self.reported |= rows
 
     def warn(self, code: str, message: str, *about: str) -> None:
@@ -94,7 +94,7 @@ class Findings:
         if len(self.problems) == 1:
             raise InputError(self.problems[0])
         if self.problems:
-            raise InputError("\n- ".join([f"{len(self.problems)} problems:", *self.problems]))
+            raise InputError(joined("\n- ", [f"{len(self.problems)} problems:", *self.problems]))
 
 
 def listing(names: list[str]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Floats
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.findings import RAGGED, Findings
 from training.reading.options import Dialect
 from training.reading.tables import Wanted, open_table
@@ -31,7 +31,7 @@ def read_life_table(path: str) -> LifeTable:
         wanted = Wanted.of(name for names in _NAMES.values() for name in names)
         return _read(Findings(open_table(path, Dialect(), wanted), Dialect()))
     except InputError as error:
-        raise InputError(f"--life-table: {error}") from None
+        raise InputError(worded("{--life-table}: {}", error.message)) from None
 
 
 def _read(findings: Findings) -> LifeTable:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, JsonValue, ValidationError
 
 from model_store.card import Record, TimeUnit
-from model_store.errors import InputError
+from model_store.errors import InputError, Mention, joined, worded
 from training.cohort.cohort import Declaration
 
 Layout = Literal["durations", "illness-death", "dates", "start-stop", "srtr", "star"]
@@ -57,14 +57,15 @@ def _iso_date(value: object) -> object:
 def _declarations(value: object) -> object:
     """Checked here, so that a fault is named by its table and key, and not as a flag."""
     if not isinstance(value, Mapping):
-        raise ValueError("should be tables such as [covariate.bmi]. To choose the columns, use 'covariates'")
+        form = worded("{should be tables such as [covariate.bmi]}")
+        raise InputError(form + ". To choose the columns, use 'covariates'")
     faults = []
     for name, table in value.items():
         try:
             Declaration.model_validate(table)
         except ValidationError as error:
             for fault in error.errors():
-                reason = _DECLARATION_FAULTS.get(fault["type"], _reason(fault["msg"]))
+                reason = _DECLARATION_FAULTS.get(fault["type"], _reason(fault))
                 faults.append(" ".join([f"[covariate.{name}]", *map(str, fault["loc"]), reason]))
     if faults:
         raise ValueError(f"is wrong: {'; '.join(faults)}")
@@ -79,8 +80,10 @@ def _table(value: object) -> object:
     raise ValueError("should be a path, or a pandas or polars frame")
 
 
-def _reason(message: str) -> str:
-    return message.removeprefix("Value error, ").removeprefix("Input ").removeprefix("String ")
+def _reason(fault: Mapping[str, Any]) -> str:
+    if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+        return cause.message
+    return str(fault["msg"]).removeprefix("Value error, ").removeprefix("Input ").removeprefix("String ")
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(listed)]
@@ -171,7 +174,14 @@ class ReadOptions(Dialect):
 
 
 def flag(option: str) -> str:
-    return "The option 'covariate'" if option == "covariate" else f"--{option.replace('_', '-')}"
+    """An option's name, as a mention for a message."""
+    named = worded("{}", Mention(f"--{option.replace('_', '-')}"))
+    return "The option 'covariate'" if option == "covariate" else named
+
+
+def renaming(usual: str) -> Mention:
+    """The option that gives one of a preset's columns another name."""
+    return Mention(f"--rename {usual}=NAME")
 
 
 def suggestion(name: str, known: list[str]) -> str:
@@ -186,5 +196,5 @@ def validated(kind: type[Options], given: Mapping[str, object]) -> Options:
     try:
         return kind.model_validate(given)
     except ValidationError as error:
-        faults = {flag(str(fault["loc"][0])): fault["msg"] for fault in error.errors()}
-    raise InputError("\n".join(f"{name} {_reason(message)}." for name, message in faults.items()))
+        faults = {flag(str(fault["loc"][0])): _reason(fault) for fault in error.errors()}
+    raise InputError(joined("\n", (worded("{} {}.", name, reason) for name, reason in faults.items())))

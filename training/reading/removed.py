@@ -3,6 +3,7 @@
 import numpy as np
 
 from model_store.arrays import Flags
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.patients import Patients
 from training.reading.values.flags import read_removed
@@ -30,8 +31,8 @@ def read_removals(findings: Findings, key: str, patients: Patients) -> Flags:
     if removed.any() and _FEWEST <= flagged_deaths < _NEARLY_ALL * died_waiting.sum():
         findings.warn(
             "deaths_after_removal",
-            f"{flagged_deaths:,} patients who are flagged in '{key}' count as deaths while waiting. If only "
-            "the dead were followed past their removal, mortality is overstated: end everyone's follow-up "
-            "at removal, or follow them all on and leave out --removed.",
+            f"{flagged_deaths:,} patients who are flagged in '{key}' count as deaths while waiting. "
+            "If only the dead were followed past their removal, mortality is overstated: "
+            + worded("end everyone's follow-up at removal, or follow them all on and leave out {--removed}."),
         )
     return removed

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
+from model_store.errors import worded
 from training.reading.findings import Findings
 
 _FEWEST = 20  # values, below which there is no telling what is usual
@@ -23,8 +24,8 @@ def warn_of_wild_values(findings: Findings, column: pl.Series, rows: Integers) -
 def warn_of_wild_place(findings: Findings, name: str, where: str) -> None:
     findings.warn(
         "wild_value",
-        f"Covariate '{name}', {where}: far from all the other values. "
-        "Correct it if it is a slip or in another unit, or name it with --missing if it is a code.",
+        f"Covariate '{name}', {where}: far from all the other values. Correct it if it is a slip or in "
+        + worded("another unit, or name it with {--missing} if it is a code."),
         name,
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from model_store.card import Notice
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.model import Model
 from model_store.queries.encoding import fold
 from training.cohort.cohort import Cohort
@@ -51,7 +51,8 @@ def build_report(
     levels, strata, suppressed = crossed(groupings) if groupings else ([], np.full(len(cohort), -1), 0)
     if len(levels) > MOST_STRATA:
         raise InputError(
-            f"--by makes {len(levels)} strata, and the limit is {MOST_STRATA}: name fewer columns."
+            worded("{--by} makes {} strata, and the limit is {}: ", len(levels), MOST_STRATA)
+            + "name fewer columns."
         )
     cohort = replace(cohort, covariates=cohort.covariates.select(c.name for c in card.covariates))
     # Removals may be flagged for the report alone, for the sake of its sensitivity analysis.
@@ -98,7 +99,9 @@ def _groupings(cohort: Cohort, by: Sequence[str]) -> list[Grouping]:
     columns = {fold(column.name): column for column in cohort.covariates}
     if unknown := [name for name in by if fold(name) not in columns]:
         known = ", ".join(cohort.covariates.columns) or "none"
-        raise InputError(f"--by names '{unknown[0]}', which is not a column; the columns are: {known}.")
+        raise InputError(
+            worded("{--by} names '{}', which is not a column; the columns are: {}.", unknown[0], known)
+        )
     return [by_column(columns[name]) for name in dict.fromkeys(map(fold, by))]
 
 

@@ -5,7 +5,7 @@ from math import floor, inf, isinf, log10
 import numpy as np
 
 from model_store.card import DAYS_PER_UNIT, Card
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.hazards.tail import OLDEST
 from model_store.queries.query import LIFETIME
 from training.report.records import Horizon, Interval
@@ -53,13 +53,16 @@ def parse_horizon(card: Card, given: float | str | None) -> float:
         horizon = 0.0
     unit = card.time_unit
     if not horizon > 0:
-        raise InputError(f'--horizon must be a positive number of {unit}, or "{LIFETIME}".')
+        raise InputError(worded('{--horizon} must be a positive number of {}, or "{}".', unit, LIFETIME))
     if horizon > max(OLDEST * DAYS_PER_UNIT["years"] / DAYS_PER_UNIT[unit], card.horizon):
         raise InputError(
-            f'--horizon is longer than a human life. The model counts in {unit}; for life, give "{LIFETIME}".'
+            worded("{--horizon} is longer than a human life. ")
+            + f'The model counts in {unit}; for life, give "{LIFETIME}".'
         )
     if horizon < _SHORTEST * card.horizon:
-        raise InputError(f"--horizon is too short to judge a model whose own is {card.horizon:g} {unit}.")
+        raise InputError(
+            worded("{--horizon} is too short to judge a model whose own is {} {}.", f"{card.horizon:g}", unit)
+        )
     return horizon
 
 

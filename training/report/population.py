@@ -8,7 +8,7 @@ import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.card import FlowStep, Notice
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.model import Model
 from model_store.queries.encoding import Encoding, NumericTerms, fold
 from model_store.queries.query import Queries, parse_donor
@@ -144,7 +144,9 @@ def answerable(encoding: Encoding, cohort: Cohort) -> Cohort:
     count = int(refused.sum())
     message = f"The model can't answer for {count:,} of {len(cohort):,} patients: {'; '.join(causes)}."
     if count > MOST_LEFT_OUT * len(cohort):
-        raise InputError(f"{message} Code these columns as in training (see `models show`), or retrain.")
+        raise InputError(
+            worded("{} Code these columns as in training (see {`models show`}), or retrain.", message)
+        )
     return replace(
         cohort.take(np.flatnonzero(~refused)),
         warnings=(

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.model import Model
 from training.fit import Progress
 from training.reading import read_cohort_like
@@ -32,11 +32,11 @@ def write_report(
     """
     out, reading = Path(out), reading or {}
     if out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"--out {out} should name a file in a folder that exists.")
+        raise InputError(worded("{--out} {} should name a file in a folder that exists.", out))
     if out.suffix.casefold() not in (".html", ".htm"):
-        raise InputError("The report is written as HTML. Give --out a name that ends in .html.")
+        raise InputError(worded("The report is written as HTML. Give {--out} a name that ends in .html."))
     if "covariates" in reading:
-        raise InputError("A report uses the model's own covariates. Leave out --covariates.")
+        raise InputError(worded("A report uses the model's own covariates. Leave out {--covariates}."))
     columns = [name.strip() for name in (by.split(",") if isinstance(by, str) else by) if name.strip()]
     span = parse_horizon(model.card, horizon)
     progress(f"Reading {cohort if isinstance(cohort, str | os.PathLike) else 'the cohort'}", 0.0)

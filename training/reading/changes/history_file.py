@@ -7,14 +7,14 @@ import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.card import DAYS_PER_UNIT, Notice, TimeUnit
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.changes.columns import Changing
 from training.reading.changes.log import Log
 from training.reading.changes.matching import Agreement, Ids
 from training.reading.covariates import read_cells
 from training.reading.findings import RAGGED, Findings, Use
 from training.reading.layouts.patients import Listings, Patients, read_ids
-from training.reading.options import DateOrder, ReadOptions
+from training.reading.options import DateOrder, ReadOptions, flag
 from training.reading.tables import Wanted
 from training.reading.tables.batches import open_batches
 from training.reading.values.cells import present
@@ -77,7 +77,7 @@ class HistoryFile:
             if not self._agreement.rows:
                 raise InputError("The table has a header but no rows. Export it again.")
         except InputError as error:
-            raise InputError(f"In the history: {error}") from None
+            raise InputError("In the history: " + error.message) from None
         self.findings.warnings += self._warnings.values()
         self.log.counts["patients with no row in the history"] = int((~self._agreement.seen).sum())
         self._agreement.judge_ids(self.findings, own_id)
@@ -99,7 +99,7 @@ class HistoryFile:
         return np.zeros(len(rows))
 
     def mend(self, name: str, option: str) -> str:
-        return f"Check {option}."
+        return worded("Check {}.", flag(option))
 
     def dates(self, batch: Findings, key: str, role: str, listings: Listings) -> Floats:
         # Once the order of day and month has shown, it holds for the rest of the file.
@@ -120,25 +120,28 @@ class HistoryFile:
 
         if table.ragged.any():
             batch.refuse(f"{table.where(table.ragged).capitalize()}: {RAGGED}")
-        own_id = batch.column(first_found(self.id_names) or self.id_names[0], "Name it with --history-id.")
+        id_name = first_found(self.id_names) or self.id_names[0]
+        own_id = batch.column(id_name, worded("Name it with {--history-id}."))
         has_dates = self.patients.listings is not None
         names = [*self.date_names, *self.time_names] if has_dates else self.time_names
         name = first_found(names) or names[0]
         dated = has_dates and name in self.date_names
         mend = (
-            "Name its dates with --history-date, or its times since listing with --history-time."
+            worded("Name its dates with {--history-date}, or its times since listing with {--history-time}.")
             if has_dates
-            else "Name its times since listing with --history-time. Dates need a cohort file with dates."
+            else worded(
+                "Name its times since listing with {--history-time}. Dates need a cohort file with dates."
+            )
         )
         moment = batch.column(name, mend)
         if moment and not dated and self.options.time_unit is None:
-            batch.refuse(f"Say which unit '{moment}' is in: --time-unit days, months or years.")
+            batch.refuse(worded("Say which unit '{}' is in: {--time-unit days, months or years}.", moment))
         for name in self.value_names.values():
-            key = batch.column(name, self.mend(name, "--updated"))
+            key = batch.column(name, self.mend(name, "updated"))
             if key is not None and key in (own_id, moment):
                 batch.refuse(f"Column '{name}' can't be both an updated covariate and the row's id or time.")
         if self.status_name:
-            batch.column(self.status_name, self.mend(self.status_name, "--inactive"))
+            batch.column(self.status_name, self.mend(self.status_name, "inactive"))
         batch.stop_at_problems()
         return str(own_id), str(moment), dated
 
@@ -198,7 +201,7 @@ class HistoryFile:
         self.log.counts.update({f"in the history, {step.step}": step.count for step in batch.flow})
         self.findings.table.notes |= {f"history's {name}": note for name, note in batch.table.notes.items()}
         for notice in batch.warnings:
-            told = notice.model_copy(update={"message": f"In the history: {notice.message}"})
+            told = notice.model_copy(update={"message": "In the history: " + notice.message})
             self._warnings.setdefault((notice.code, notice.fields), told)
         uses = self.findings.history_uses
         for key, use in batch.uses.items():

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Integers
+from model_store.errors import worded
 from training.reading.changes.log import Log
 from training.reading.covariates import read_column
 from training.reading.findings import Findings, Use, listing
@@ -69,9 +70,9 @@ def warn_of_ignored_changes(
         count = len(np.unique(np.concatenate(list(changing.values()))))
         findings.warn(
             "changes_ignored",
-            f"These covariates change while {count:,} patient{'s wait' if count > 1 else ' waits'}, but only "
-            f"their first values are used: {listing(names)}. If they bear on who gets a transplant, the gain "
-            "is biased. Name them in --updated.",
+            f"These covariates change while {count:,} patient{'s wait' if count > 1 else ' waits'}, "
+            f"but only their first values are used: {listing(names)}. "
+            + worded("If they bear on who gets a transplant, the gain is biased. Name them in {--updated}."),
             *names,
         )
 

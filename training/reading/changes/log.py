@@ -7,6 +7,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
+from model_store.errors import worded
 from model_store.queries.encoding import limits_in_words
 from training.reading.changes.columns import Changing
 from training.reading.changes.periods import Periods, carried_forward, differs_from_previous, merged
@@ -111,8 +112,8 @@ class Log:
                 )
             else:
                 findings.refuse(
-                    f"{noun} {'is' if count == 1 else 'are'} impossible ({where}): {rule}. Correct the "
-                    "file, or leave such values out with --drop-invalid."
+                    f"{noun} {'is' if count == 1 else 'are'} impossible ({where}): {rule}. "
+                    + worded("Correct the file, or leave such values out with {--drop-invalid:on}.")
                 )
 
     def _in_words(self, lines: list[Integers]) -> str:

@@ -8,6 +8,7 @@ import polars as pl
 
 from model_store.arrays import Floats, Integers
 from model_store.card import TimeUnit
+from model_store.errors import worded
 from model_store.queries.encoding import category_text
 from training.reading.changes.columns import Changing
 from training.reading.changes.history_file import ENDED, HistoryFile
@@ -22,7 +23,7 @@ from training.reading.changes.periods import (
 from training.reading.findings import Findings, Use, listing
 from training.reading.layouts.patients import Memberships, Patients
 from training.reading.layouts.presets import Preset
-from training.reading.options import ReadOptions
+from training.reading.options import ReadOptions, flag, renaming
 from training.reading.tables.table import loose
 from training.reading.values.cells import as_text, present
 from training.reading.values.numbers import read_numbers, require_numbers
@@ -76,7 +77,7 @@ class StatusFile(HistoryFile):
     def read_registrations(self, memberships: Memberships) -> None:
         findings, usual = self.findings, self._preset.registration
         key = findings.column(
-            self._names[usual], f"The history is matched by it. Give --rename {usual}=NAME."
+            self._names[usual], worded("The history is matched by it. Give {}.", renaming(usual))
         )
         findings.stop_at_problems()
         subject_of_rows = np.full(len(findings.table), -1)
@@ -92,21 +93,20 @@ class StatusFile(HistoryFile):
         if self._unknown:
             tallies = [f"{category_text(code)} ({count:,})" for code, count in sorted(self._unknown.items())]
             unknown = f"The preset does not know these status codes, with their rows: {listing(tallies)}."
-            mend = (
-                "Add a column of 1 for inactive and 0 for active to the history, and name it with --inactive."
-            )
+            mend = "Add a column of 1 for inactive and 0 for active to the history, "
+            mend += worded("and name it with {--inactive}.")
             if self._any_known:
                 findings.warn(
-                    "unknown_status_codes", f"{unknown} The status before each was carried on. {mend}"
+                    "unknown_status_codes", f"{unknown} The status before each was carried on. " + mend
                 )
             else:
-                findings.refuse(f"{unknown} {mend}")
+                findings.refuse(f"{unknown} " + mend)
 
     def mend(self, name: str, option: str) -> str:
         if name in self._file.columns:
-            return f"If your extract calls it otherwise, give --rename {name}=NAME."
-        offered = f" The preset offers: {listing(list(self._file.covariates))}." * (option == "--updated")
-        return f"Check {option} and --rename.{offered}"
+            return worded("If your extract calls it otherwise, give {}.", renaming(name))
+        offered = f" The preset offers: {listing(list(self._file.covariates))}." * (option == "updated")
+        return worded("Check {} and {--rename}.{}", flag(option), offered)
 
     def read_values(self, batch: Findings, key: str, rows: Integers, column: Changing) -> pl.Series | None:
         if carried := self._file.covariates.get(loose(column.name)):

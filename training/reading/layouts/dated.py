@@ -4,6 +4,7 @@ import numpy as np
 
 from model_store.arrays import Flags, Floats
 from model_store.card import TimeUnit
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.one_row import flagged, refuse_filled_wait, refuse_inverted_event
 from training.reading.layouts.patients import Listings, Patients
@@ -69,8 +70,8 @@ def from_dates(findings: Findings, keys: dict[str, str], options: ReadOptions, u
         findings.warn(
             "deaths_after_last_date",
             f"Deaths dated after {name['last_date']} are counted ({findings.table.where(linked)}). "
-            "If they were found by linkage, mortality is overstated unless survivors are followed "
-            "as long: give --study-end in place of --last-date.",
+            "If they were found by linkage, mortality is overstated unless survivors are followed as long: "
+            + worded("give {--study-end} in place of {--last-date}."),
         )
     cut_short = end > study_end
     end, died, transplant = censor(findings, end[kept], event[kept] == 1, transplant[kept], study_end)
@@ -106,7 +107,8 @@ def _warn_of_undated_deaths(
                 findings.warn(
                     "undated_deaths",
                     f"Some patients with no date in '{keys['death_date']}' have the same '{key}' as the dead "
-                    f"({findings.table.where(undated)}), but count as alive. If they died, give --event too.",
+                    f"({findings.table.where(undated)}), but count as alive. "
+                    + worded("If they died, give {--event} too."),
                 )
 
 

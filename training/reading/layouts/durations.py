@@ -8,6 +8,7 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.card import TimeUnit
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.one_row import flagged, refuse_filled_wait, refuse_inverted_event
 from training.reading.layouts.patients import Patients
@@ -82,7 +83,8 @@ def _other_clock(keys: dict[str, str], wait: Floats, time: Floats) -> str:
     """The likely cause, if many waits are longer than their follow-up."""
     if np.sum(wait > time) < max(_MANY, _MANY_SHARE * np.sum(~np.isnan(wait))):
         return ""
-    return (
-        f"With so many, a recipient's '{keys['time']}' probably counts from the transplant, and not from "
-        "listing: if so, give --time-from transplant. Otherwise check that both columns are in the same unit."
+    return worded(
+        "With so many, a recipient's '{}' probably counts from the transplant, and not from listing: if so, "
+        "give {--time-from transplant}. Otherwise check that both columns are in the same unit.",
+        keys["time"],
     )

@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.registrations import Registrations
 from training.reading.options import ReadOptions
@@ -37,8 +38,8 @@ def find_study_end(findings: Findings, rows: Registrations, options: ReadOptions
         if calendar.between(latest, np.array(end), "months") > 3:
             findings.warn(
                 "study_end_past_data",
-                "The study's end is more than three months after the extract's latest date. Everyone "
-                "counts as alive until then, which understates mortality. Give an earlier --study-end.",
+                "The study's end is more than three months after the extract's latest date. Everyone counts "
+                + worded("as alive until then, which understates mortality. Give an earlier {--study-end}."),
             )
     else:
         # One mistyped year must not add decades to every survivor.
@@ -46,13 +47,15 @@ def find_study_end(findings: Findings, rows: Registrations, options: ReadOptions
             not len(followed)
             or calendar.between(followed[int(0.99 * len(followed))], followed[-1], "years") > 1
         ):
-            findings.refuse("The dates of last follow-up don't show when the extract ends. Give --study-end.")
+            findings.refuse(
+                worded("The dates of last follow-up don't show when the extract ends. Give {--study-end}.")
+            )
             return np.inf
         end = float(followed[-1])
         findings.warn(
             "study_end_assumed",
-            f"Survivors are followed to {calendar.text(end)}, the extract's latest date of follow-up. Deaths "
-            "are reported late, so a --study-end some months earlier is safer.",
+            f"Survivors are followed to {calendar.text(end)}, the extract's latest date of follow-up. "
+            + worded("Deaths are reported late, so a {--study-end} some months earlier is safer."),
         )
     findings.table.notes["study end"] = calendar.text(end)
     return end

@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats
+from model_store.errors import worded
 from training.reading.findings import Findings, Use
 from training.reading.layouts.presets import YES_NO, Codes, DonorColumns, Number
+from training.reading.options import renaming
 
 KDRI = "kdri"
 
@@ -25,7 +27,8 @@ def read_kdri(
     """For each row. It is missing for a living donor, and wherever any of its parts is unknown."""
     keys = {
         column: findings.column(
-            names[column], f"It is needed for {KDRI}: join it to the file, or give --rename {column}=NAME."
+            names[column],
+            worded("It is needed for {}: join it to the file, or give {}.", KDRI, renaming(column)),
         )
         for column in usual
     }

@@ -6,6 +6,7 @@ The signs are patterns that no real cohort has, though no single row is impossib
 import numpy as np
 
 from model_store.arrays import Floats
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.patients import Patients
 from training.reading.layouts.rules import Rules
@@ -35,8 +36,9 @@ def flagged(
     overruled = followed_on & (flag == 0)
     if overruled.sum() >= _PATTERN and (flag == 1).any() and not (followed_on & (flag == 1)).any():
         findings.refuse(
-            f"Only those who had no transplant by '{flag_key}' are followed beyond '{key}', so it seems to "
-            "be read the wrong way round. Say which value means a transplant with --transplanted-value."
+            f"Only those who had no transplant by '{flag_key}' are followed beyond '{key}', "
+            "so it seems to be read the wrong way round. "
+            + worded("Say which value means a transplant with {--transplanted-value}.")
         )
     elif overruled.any() and np.isnan(moment[flag == 0]).mean() > 0.5:
         findings.warn(
@@ -61,28 +63,28 @@ def refuse_filled_wait(findings: Findings, keys: dict[str, str], patients: Patie
     if "wait" in keys and at_the_end.any():
         layout = (
             f" If '{key}' is the time of the first event of any kind, and equals '{keys['time']}' without a "
-            "transplant, that is the illness-death layout: give --layout illness-death"
-            f"{', and no --transplanted' * ('transplanted' in keys)}."
+            + worded("transplant, that is the illness-death layout: give {--layout illness-death}")
+            + (worded(", and no {--transplanted}.") if "transplanted" in keys else ".")
         )
     if "transplanted" in keys:
         if deaths_look_like_transplants:
             findings.refuse(
                 f"By '{keys['transplanted']}', nobody dies while waiting, and many die at the moment of "
-                f"transplant. It seems to mark deaths as well as transplants.{layout}"
+                "transplant. It seems to mark deaths as well as transplants." + layout
             )
         return
     placeholders = "wait" in keys and not np.isnan(wait).any() and np.mean(at_the_end | (wait == 0)) >= 0.1
     if placeholders or deaths_look_like_transplants:
         findings.refuse(
             f"Column '{key}' is filled for everyone, as if all had a transplant, so nobody dies while "
-            f"waiting.{layout} {'Otherwise name' if layout else 'Name'} the column that says who had one "
-            "with --transplanted, or empty the others' cells."
+            + worded("waiting.{} {} the column ", layout, "Otherwise name" if layout else "Name")
+            + worded("that says who had one with {--transplanted}, or empty the others' cells.")
         )
     elif at_the_end.sum() >= max(_PATTERN, 0.2 * np.sum(~np.isnan(wait))):
         findings.warn(
             "transplants_at_the_end",
             f"{at_the_end.sum():,} transplants fall at the very end of follow-up. Check that '{key}' is "
-            f"empty for those who had none.{layout}",
+            "empty for those who had none." + layout,
         )
 
 
@@ -96,5 +98,6 @@ def refuse_inverted_event(findings: Findings, key: str, end: Floats, event: Floa
     ):
         findings.refuse(
             f"By '{key}', all {at_the_close.sum():,} patients who are followed to the very end die just "
-            "then, so it seems to be the wrong way round. Say which value means death with --event-value."
+            "then, so it seems to be the wrong way round. "
+            + worded("Say which value means death with {--event-value}.")
         )

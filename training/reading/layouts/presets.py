@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.findings import Findings, Use
 from training.reading.layouts.removals import RemovalCodes
 from training.reading.options import suggestion
@@ -146,7 +146,9 @@ class Preset:
         known = [*self.columns, *self.history.columns, *self.donor]
         for usual in rename:
             if usual.upper() not in known:
-                raise InputError(f"--rename: the preset has no column '{usual}'.{suggestion(usual, known)}")
+                raise InputError(
+                    worded("{--rename}: the preset has no column '{}'.{}", usual, suggestion(usual, known))
+                )
         return {name: name for name in known} | {usual.upper(): own for usual, own in rename.items()}
 
     def names_to_read(self, rename: Mapping[str, str], *, with_donor: bool) -> list[str]:

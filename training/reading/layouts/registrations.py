@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
+from model_store.errors import worded
 from training.reading.findings import Findings, Use
 from training.reading.layouts.kdri import KDRI, read_kdri
 from training.reading.layouts.organs import Grafts, classify_grafts
 from training.reading.layouts.patients import number_patients, read_ids
 from training.reading.layouts.presets import DIALYSIS_YEARS, Preset
-from training.reading.options import ReadOptions
+from training.reading.options import ReadOptions, renaming
 from training.reading.tables.table import loose
 from training.reading.values.categories import read_categories
 from training.reading.values.dates import Calendar, read_dates
@@ -131,17 +132,18 @@ def _find_columns(findings: Findings, preset: Preset, options: ReadOptions) -> d
     required = {preset.person, preset.listed, preset.transplanted, preset.removed, preset.removal_code}
     required |= {preset.organ} if options.organ else set()
     keys = {
-        usual: findings.column(own, f"If your extract calls it otherwise, give --rename {usual}=NAME.")
+        usual: findings.column(own, worded("If your extract calls it otherwise, give {}.", renaming(usual)))
         for usual, own in names.items()
         if usual in required | renamed or findings.table.matches(own)
     }
     if not any(name in keys for name in preset.linked_deaths):
         findings.refuse(
-            f"There is no column {' or '.join(preset.linked_deaths)}. Without linked deaths, those who die "
-            "after removal from the list are missed, and waiting looks too safe. Add it, or give --rename."
+            f"There is no column {' or '.join(preset.linked_deaths)}. Without linked deaths, "
+            "those who die after removal from the list are missed, and waiting looks too safe. "
+            + worded("Add it, or give {--rename}.")
         )
     if not options.study_end and not any(name in keys for name in preset.follow_up):
-        findings.refuse(f"There is no column {' or '.join(preset.follow_up)}. Give --study-end.")
+        findings.refuse(worded("There is no column {}. Give {--study-end}.", " or ".join(preset.follow_up)))
     findings.stop_at_problems()
     return {usual: key for usual, key in keys.items() if key is not None}
 
@@ -159,7 +161,7 @@ def _other_organ(findings: Findings, key: str | None, organs: pl.Series, organ: 
         if organs.drop_nulls().n_unique() > 1:
             findings.refuse(
                 f"Column '{key}' shows waiting lists for several organs. "
-                "Pick one by its code, such as --organ KI."
+                + worded("Pick one by its code, such as {--organ KI}.")
             )
         return np.zeros(len(organs), bool)
     return (organs != organ.strip().upper()).fill_null(False).to_numpy()

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from model_store.errors import InputError
+from model_store.errors import InputError, joined, worded
 from training.reading.findings import Findings, listing
 from training.reading.options import Layout, ReadOptions, flag
 from training.reading.tables.table import loose
@@ -49,13 +49,13 @@ def choose_layout(options: ReadOptions) -> Layout:
     allowed = {option for group in _NEEDS[layout] for option in group}
     if foreign := [flag(option) for option in sorted(LAYOUT_OPTIONS - allowed) if getattr(options, option)]:
         mend = (
-            "Name a preset's columns with --rename"
+            worded("Name a preset's columns with {--rename}")
             if layout in ("srtr", "star")
             else "Use the options of one layout"
         )
-        raise InputError(f"The {layout} layout takes no {', '.join(foreign)}. {mend}.")
+        raise InputError(worded("The {} layout takes no {}. {}.", layout, joined(", ", foreign), mend))
     if options.listed_from and options.listed_to and options.listed_from > options.listed_to:
-        raise InputError("--listed-from is later than --listed-to, which leaves nobody.")
+        raise InputError(worded("{--listed-from} is later than {--listed-to}, which leaves nobody."))
     return layout
 
 
@@ -81,10 +81,12 @@ def find_roles(findings: Findings, layout: Layout, options: ReadOptions) -> dict
     keys: dict[str, str | None] = {}
     for role in (*needs.required, *needs.by_name, *needs.on_request):
         if name := options.roles.get(role):
-            keys[role] = findings.column(name, f"Check {flag(role)}.")
+            keys[role] = findings.column(name, worded("Check {}.", flag(role)))
         elif role in needs.required:
             meaning = _MEANING.get(role, f"the {role.replace('_', ' ')}")
-            keys[role] = findings.column(role, f"Use {flag(role)} to name the one that holds {meaning}.")
+            keys[role] = findings.column(
+                role, worded("Use {} to name the one that holds {}.", flag(role), meaning)
+            )
         elif (
             role in needs.by_name
             and role not in options.roles
@@ -93,35 +95,39 @@ def find_roles(findings: Findings, layout: Layout, options: ReadOptions) -> dict
         ):
             keys[role] = findings.column(role)
     if options.removed:
-        keys["removed"] = findings.column(options.removed, "Check --removed.")
+        keys["removed"] = findings.column(options.removed, worded("Check {--removed}."))
     # Beside a history, the cohort file need not give the status at listing.
     if options.inactive and (options.history is None or table.matches(options.inactive)):
-        keys["inactive"] = findings.column(options.inactive, "Check --inactive.")
+        keys["inactive"] = findings.column(options.inactive, worded("Check {--inactive}."))
     if options.history is not None and "id" in needs.by_name and "id" not in keys:
-        findings.refuse("--history is matched by the patient's identifier. Name its column with --id.")
+        findings.refuse(
+            worded("{--history} is matched by the patient's identifier. Name its column with {--id}.")
+        )
     if layout == "dates":
         if options.death_date and not options.event:
             keys.pop("event", None)
         if "event" not in keys and "death_date" not in keys:
-            findings.refuse("Say who died: with --event, or with --death-date.")
+            findings.refuse(worded("Say who died: with {--event}, or with {--death-date}."))
         if "last_date" not in keys and not ("death_date" in keys and options.study_end):
             findings.refuse(
-                "Say when follow-up ends: with --last-date, or with --death-date and --study-end."
+                worded("Say when follow-up ends: with {--last-date}, ")
+                + worded("or with {--death-date} and {--study-end}.")
             )
     for role in ("event", "transplanted"):
         if getattr(options, f"{role}_value") and role not in keys:
             findings.refuse(
-                f"{flag(role)}-value needs the column that it describes. Name it with {flag(role)}."
+                worded("{} needs the column that it describes. ", flag(role + "_value"))
+                + worded("Name it with {}.", flag(role))
             )
     found = {role: key for role, key in keys.items() if key is not None}
     for key in dict.fromkeys(found.values()):
         sharing = [role for role in found if found[role] == key]
         if len(sharing) > 1:
             findings.refuse(
-                f"{' and '.join(map(flag, sharing))} both name column '{key}'. Each needs its own."
+                joined(" and ", map(flag, sharing)) + f" both name column '{key}'. Each needs its own."
             )
     if len(found) < len(keys):
         names = listing([name for name in table.names.values() if name])
-        hint = "" if options.roles else " `transplant-gain check FILE` suggests the options for them."
-        findings.problems[-1] += f"\nThe file's columns: {names}.{hint}"
+        hint = worded(" {`transplant-gain check FILE`} suggests the options for them.")
+        findings.problems[-1] += f"\nThe file's columns: {names}." + ("" if options.roles else hint)
     return found

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.patients import read_ids
 
@@ -81,17 +82,17 @@ class Rules:
             noun = "1 row is" if count == 1 else f"{count:,} rows are"
             if self._drop:
                 self._findings.warn(
-                    "invalid_rows_dropped", f"{noun} left out ({where}): {rule}. {cause}".rstrip()
+                    "invalid_rows_dropped", f"{noun} left out ({where}): {rule}." + (cause and " " + cause)
                 )
             elif cause or tilt or overall:
                 bias = f" Leaving them out would bias the gain: {tilt or overall}." if tilt or overall else ""
                 self._findings.refuse(
-                    f"{noun} impossible ({where}): {rule}. {cause or 'Correct the file.'}{bias}"
+                    f"{noun} impossible ({where}): {rule}. " + (cause or "Correct the file.") + bias
                 )
             else:
                 self._findings.refuse(
                     f"{noun} impossible ({where}): {rule}. "
-                    "Correct the file, or leave such rows out with --drop-invalid."
+                    + worded("Correct the file, or leave such rows out with {--drop-invalid:on}.")
                 )
         if self._drop and (tilt := overall or next(filter(None, tilts), "")):
             self._findings.warn(

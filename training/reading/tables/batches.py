@@ -8,7 +8,7 @@ from typing import IO
 
 import polars as pl
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.options import Dialect
 from training.reading.tables import Source
 from training.reading.tables.decoding import find_encoding, plain_lines
@@ -111,7 +111,7 @@ def _whole_records(text: IO[str], line: int, encoding: str, quoted: bool) -> str
             inside, room = more.count('"') % 2 == 0, room - len(more)
     except UnicodeError:
         raise InputError(
-            f"Line {line} or a later one is not valid {encoding} text. Name the file's encoding with "
-            "--encoding, or save it again as UTF-8."
+            f"Line {line} or a later one is not valid {encoding} text. "
+            + worded("Name the file's encoding with {--encoding}, or save it again as UTF-8.")
         ) from None
     return "".join(parts)

@@ -5,7 +5,7 @@ import re
 from itertools import islice
 from typing import IO
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.tables.limits import LONGEST_LINE, require_expansion
 
 _MARKS = (
@@ -75,15 +75,19 @@ def _recode(data: bytes, encoding: str) -> bytes:
     try:
         return data.decode(encoding).encode()
     except LookupError:
-        raise InputError(f"There is no encoding '{encoding}'. Try --encoding utf-8 or cp1252.") from None
+        raise InputError(
+            worded("There is no encoding '{}'. Try {--encoding utf-8 or cp1252}.", encoding)
+        ) from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"Line {line} is not valid {encoding} text. Name the file's encoding with --encoding, "
-            "or save it again as UTF-8."
+            f"Line {line} is not valid {encoding} text. "
+            + worded("Name the file's encoding with {--encoding}, or save it again as UTF-8.")
         ) from None
     except UnicodeError:
-        raise InputError(f"The file is not {encoding} text. Name its encoding with --encoding.") from None
+        raise InputError(
+            worded("The file is not {} text. Name its encoding with {--encoding}.", encoding)
+        ) from None
 
 
 def _guess(data: bytes, first_fault: int) -> str:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import polars as pl
 
 from model_store.card import Notice
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.options import Dialect
 from training.reading.tables.decoding import decode
 from training.reading.tables.limits import require_shape
@@ -81,8 +81,9 @@ def read_pieces(
         table = _table(body, heading.header, heading.width, wanted, encoding)
         if guessed:
             table.notes["encoding"] += " (a guess)"
-            message = (
-                f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, give --encoding."
+            message = worded(
+                "The file is not UTF-8, and was read as {}. If letters look wrong, give {--encoding}.",
+                encoding,
             )
             table.warnings.append(Notice(code="encoding_guessed", message=message))
         yield trim(table, heading.lines_above if top else 0, top=top, foot=is_last)
@@ -140,7 +141,7 @@ def _table(body: Body, header: Sequence[str], width: int, wanted: Wanted, encodi
 def _separator(given: str) -> str:
     separator = {"\\t": "\t", **{name: mark for mark, name in _SEPARATORS.items()}}.get(given, given)
     if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
-        raise InputError("--separator should be one punctuation character, or tab.")
+        raise InputError(worded("{--separator} should be one punctuation character, or tab."))
     return separator
 
 

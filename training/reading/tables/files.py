@@ -13,7 +13,7 @@ from typing import IO, NamedTuple, cast
 
 import polars as pl
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.tables.archives import is_workbook, open_only_table
 from training.reading.tables.limits import LONGEST_LINE, require_size
 from training.reading.tables.star_names import star_names
@@ -88,10 +88,10 @@ def library_errors(kind: str) -> Iterator[None]:
         raise
     except (Exception, pl.exceptions.PanicException) as error:
         # Each library fails in its own ways, and in words that may quote a cell.
-        mend = ", or name its --encoding" if kind.startswith("S") else ""
+        mend = worded(", or name its {--encoding}") if kind.startswith("S") else ""
         raise InputError(
             f"The {kind} file can't be read ({type(error).__name__}): it is damaged or cut short. "
-            f"Copy or export it again{mend}."
+            + worded("Copy or export it again{}.", mend)
         ) from None
 
 

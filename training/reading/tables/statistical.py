@@ -10,7 +10,7 @@ from typing import IO, Any
 import polars as pl
 import pyreadstat
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.queries.encoding import category_text
 from training.reading.tables.frames import from_polars
 from training.reading.tables.limits import require_shape
@@ -56,7 +56,8 @@ def read_statistical(
         except pyreadstat.ReadstatError as error:
             if encoding and "character set" in str(error):
                 raise InputError(
-                    f"There is no encoding '{encoding}' for {kind} files. Try --encoding utf-8 or cp1252."
+                    f"There is no encoding '{encoding}' for {kind} files. "
+                    + worded("Try {--encoding utf-8 or cp1252}.")
                 ) from None
             raise
 

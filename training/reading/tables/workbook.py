@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import fastexcel
 import polars as pl
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training.reading.options import suggestion
 from training.reading.tables.archives import is_workbook
 from training.reading.tables.limits import require_size
@@ -126,7 +126,7 @@ def _choose(book: fastexcel.ExcelReader, names: list[str], wanted: Wanted) -> tu
         raise InputError(NO_HEADER)
     if len(best) > 1:
         raise InputError(
-            f"The table could be on any of these sheets: {', '.join(best)}. Name one with --sheet."
+            worded("The table could be on any of these sheets: {}. Name one with {--sheet}.", ", ".join(best))
         )
     return best[0], found[best[0]][1]
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from model_store.arrays import Flags, Floats
 from model_store.card import DAYS_PER_UNIT, TimeUnit
+from model_store.errors import Mention, joined, worded
 from training.reading.findings import Findings, Use
 from training.reading.options import DateOrder, ReadOptions
 from training.reading.values.cells import as_text, present
@@ -151,9 +152,10 @@ def read_dates(
         findings.unreadable(
             column.key,
             unread,
-            f"not a {kind} from {FIRST_YEAR} to {LAST_YEAR} written like the others"
-            f"{f' ({_ORDER_NAMES[order]})' if 'date order' in findings.table.notes else ''}. Correct the "
-            "cell (YYYY-MM-DD is always understood), or name it with --missing if it stands for no date.",
+            f"not a {kind} from {FIRST_YEAR} to {LAST_YEAR} written like the "
+            f"others{f' ({_ORDER_NAMES[order]})' if 'date order' in findings.table.notes else ''}. "
+            "Correct the cell (YYYY-MM-DD is always understood), "
+            + worded("or name it with {--missing} if it stands for no date."),
         )
     return replace(calendar, order=order) if "date order" in findings.table.notes else calendar
 
@@ -172,11 +174,12 @@ def _settle_order(findings: Findings, columns: Sequence[_Column], usual: DateOrd
         first = column.days[orders[0]]
         doubtful = np.any([~np.isclose(first, column.days[o], 0, 0, equal_nan=True) for o in orders], axis=0)
         if doubtful.any():
+            choices = joined(" or ", (Mention(f"--date-order {order}") for order in orders))
             findings.unreadable(
                 column.key,
                 doubtful,
                 f"the dates may be {' or '.join(_ORDER_NAMES[order] for order in orders)}, and the file "
-                f"does not settle which. Say it with {' or '.join(f'--date-order {o}' for o in orders)}.",
+                + worded("does not settle which. Say it with {}.", choices),
             )
             findings.reported[:] = True
             break

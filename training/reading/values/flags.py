@@ -14,8 +14,10 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats
+from model_store.errors import worded
 from model_store.queries.encoding import fold
 from training.reading.findings import Findings, Use
+from training.reading.options import flag
 from training.reading.values.cells import as_text, present
 from training.reading.values.vocabulary import (
     DEATH,
@@ -55,6 +57,10 @@ class _Role(NamedTuple):
     words: Mapping[str, bool]  # the cells that need no label
     codings: str
     several: str = ""  # the code of the warning that several values were read as no; none without --X-value
+
+    @property
+    def option(self) -> str:
+        return flag(f"{self.name}_value")
 
 
 _EVENT = _Role(
@@ -108,8 +114,8 @@ def _read_plain(findings: Findings, key: str, role: _Role) -> Floats:
     column = _Flag(findings, key, role)
     if column.rests_on_name() and role.wording.says(key) is False:
         findings.refuse(
-            f"The name of column '{key}' suggests that its yes or 1 means {role.no}. Give --{role.name} a "
-            f"column in which it means {role.yes}."
+            f"The name of column '{key}' suggests that its yes or 1 means {role.no}. "
+            + worded("Give {} a column in which it means {}.", flag(role.name), role.yes)
         )
     return column.values(column.as_written())
 
@@ -152,8 +158,8 @@ def _question_event_name(findings: Findings, column: "_Flag") -> None:
     ):
         findings.warn(
             "event_value_assumed",
-            f"Yes or 1 in column '{key}' was taken to mean death, though the file doesn't say so. Check the "
-            "number of deaths, and settle it with --event-value.",
+            f"Yes or 1 in column '{key}' was taken to mean death, though the file doesn't say so. "
+            + worded("Check the number of deaths, and settle it with {--event-value}."),
         )
 
 
@@ -180,7 +186,7 @@ class _Flag:
     def ask(self, doubt: str) -> None:
         self._in_doubt = True
         self._findings.refuse(
-            f"{doubt} Say which value means {self._role.yes} with --{self._role.name}-value."
+            worded("{} Say which value means {} with {}.", doubt, self._role.yes, self._role.option)
         )
 
     def as_told(self, told: Sequence[str]) -> Meanings:
@@ -194,26 +200,28 @@ class _Flag:
         misspelt = {word for word in others if _roughly(word) in map(_roughly, yes)}
         if not any(meanings.values()):
             self._findings.refuse(
-                f"No cell of column '{self.key}' holds what --{role.name}-value names. Check its spelling."
+                worded("No cell of column '{}' holds what {} names. ", self.key, role.option)
+                + "Check its spelling."
             )
         elif misspelt:
             self._findings.unreadable(
                 self.key,
                 self._rows(misspelt),
-                f"what --{role.name}-value names, but for an accent or a full stop. Correct the cell, or "
-                "name that spelling too.",
+                worded("what {} names, but for an accent or a full stop. ", role.option)
+                + "Correct the cell, or name that spelling too.",
             )
         elif len(others) > 1:
             rarest = self._findings.table.where(self._rarest(others))
             self._findings.warn(
                 role.several,
-                f"Column '{self.key}' has {len(others)} values beside those of --{role.name}-value. "
-                f"All were read as {role.no}. The rarest: {rarest}.",
+                worded("Column '{}' has {} values beside those of {}. ", self.key, len(others), role.option)
+                + f"All were read as {role.no}. The rarest: {rarest}.",
             )
         if any(meanings[cell] and role.wording.says(label) is False for cell, label in self.labels.items()):
             self._findings.warn(
                 "label_contradicted",
-                f"--{role.name}-value names a value of '{self.key}' whose label says {role.no}. Check it.",
+                worded("{} names a value of '{}' whose label says {}. ", role.option, self.key, role.no)
+                + "Check it.",
             )
         return meanings
 
@@ -238,11 +246,11 @@ class _Flag:
         role, values = self._role, np.full(len(self._text), np.nan)
         if known := {cell: float(yes) for cell, yes in meanings.items() if yes is not None}:
             values = self._text.replace_strict(known, default=None, return_dtype=pl.Float64).to_numpy()
-        otherwise = f", or say which value means {role.yes} with --{role.name}-value" if role.several else ""
+        otherwise = role.several and worded(", or say which value means {} with {}", role.yes, role.option)
         self._findings.unreadable(
             self.key,
             np.isnan(values) & self._text.is_not_null().to_numpy(),
-            f"the coding is none of {role.codings}. Correct the cell{otherwise}.",
+            worded("the coding is none of {}. Correct the cell{}.", role.codings, otherwise),
         )
         shown = list(dict.fromkeys(self._shown(cell) for cell, yes in meanings.items() if yes))
         if shown and not self._in_doubt:

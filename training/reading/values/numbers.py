@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats
+from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.values.cells import Purpose, declared_missing, present
 
@@ -61,8 +62,8 @@ def require_numbers(findings: Findings, key: str, numbers: Numbers, otherwise: s
     findings.unreadable(
         key,
         numbers.stray,
-        "not a finite number written like the rest of the column. Correct the cell, or name the word "
-        f"with --missing if it stands for a missing value{otherwise}.",
+        "not a finite number written like the rest of the column. Correct the cell, "
+        + worded("or name the word with {--missing} if it stands for a missing value{}.", otherwise),
     )
     return numbers.values
 
@@ -127,7 +128,7 @@ def _outside_mark(findings: Findings, key: str, text: pl.Series) -> Mark:
     rows = doubtful.to_numpy()
     cause = "the mark before the last three digits may be for decimals or for thousands."
     findings.unreadable(
-        key, rows, f"{cause} Say which mark decimals have: --decimal point or --decimal comma."
+        key, rows, worded("{} Say which mark decimals have: {--decimal point} or {--decimal comma}.", cause)
     )
     return "point" if has_point else "comma"
 
@@ -160,6 +161,6 @@ def _parse(findings: Findings, key: str, text: pl.Series, mark: Mark) -> pl.Seri
         findings.warn(
             "thousands_separator",
             f"Column '{key}', {where}: the mark before the last three digits was read as a thousands "
-            "separator. If it marks decimals, say so with --decimal.",
+            + worded("separator. If it marks decimals, say so with {--decimal}."),
         )
     return cast(text.str.replace_all(_GROUPING[mark], "")).zip_with(valid, values.set(grouped, None))

@@ -7,6 +7,7 @@ import polars as pl
 
 from model_store.arrays import Floats
 from model_store.card import DAYS_PER_UNIT, TimeUnit
+from model_store.errors import worded
 from training.reading.findings import Findings, Use
 from training.reading.values.cells import as_text, present
 from training.reading.values.numbers import Numbers, read_numbers, require_numbers
@@ -42,7 +43,7 @@ def read_durations(findings: Findings, key: str, role: str, unit: TimeUnit) -> F
         numbers = read_numbers(findings, key, "role")
         if numbers.stray.any():
             numbers = _with_units(findings, key, numbers, unit)
-        otherwise = ". For dates, use --listing-date and its kin" if role == "time" else ""
+        otherwise = worded(". For dates, use {--listing-date} and its kin") if role == "time" else ""
         values = require_numbers(findings, key, numbers, otherwise)
     findings.uses[key] = Use(role, "number", int(np.isnan(values).sum()), Use.range_of(values))
     return values
