@@ -49,8 +49,8 @@ class Model:
 
     def summary(self) -> "pl.DataFrame":
         """What each covariate does to a typical patient's hazards and gain, with 95% intervals."""
+        from transplant_gain.messages import speaking_for
         from transplant_gain.notebook.effects import effects_frame
-        from transplant_gain.telling import speaking_for
 
         with speaking_for(self._fitted.card):
             return effects_frame(self._fitted)
@@ -84,7 +84,7 @@ class Model:
         """
         from transplant_gain.notebook.explanation import explanation_frame
 
-        with self._queries(queries, options, reference) as asked:
+        with self._queries(queries, options) as asked:
             return explanation_frame(asked, reference)
 
     def report(
@@ -123,7 +123,7 @@ class Model:
         """
         from transplant_gain.notebook.plots.gain import plot_gain
 
-        with self._queries(queries, options, along) as asked:
+        with self._queries(queries, options) as asked:
             return plot_gain(asked, along, ax)
 
     def plot_effects(
@@ -134,18 +134,18 @@ class Model:
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw the effects of `summary` as a forest plot; or one covariate's, a number's as a curve."""
+        from transplant_gain.messages import speaking_for
         from transplant_gain.notebook.plots.effects import plot_effects
-        from transplant_gain.telling import speaking_for
 
         with speaking_for(self._fitted.card):
             return plot_effects(self._fitted, covariate, measure, ax)
 
     @contextmanager
-    def _queries(self, queries: Any, options: dict[str, object], *others: object) -> Iterator["QueryRows"]:
+    def _queries(self, queries: Any, options: dict[str, object]) -> Iterator["QueryRows"]:
+        from transplant_gain.messages import speaking_for
         from transplant_gain.notebook.queries import query_rows
-        from transplant_gain.telling import speaking_for
 
-        with speaking_for(self._fitted.card, queries, options, *others):
+        with speaking_for(self._fitted.card):
             yield query_rows(self._fitted, queries, options)
 
     def _repr_html_(self) -> str:
@@ -172,17 +172,15 @@ def fit(cohort: Any, *, config: PathName | None = None, **options: object) -> Mo
     """
     from training.fit import fit as fit_cohort
     from training.reading import read_cohort
+    from transplant_gain.messages import in_python_words, show_deaths, warn_of_model
     from transplant_gain.options import read_config, split_options, without_train_options
-    from transplant_gain.telling import show_deaths, warn_of_model
-    from transplant_gain.wording import Wording, in_python_words
 
-    with in_python_words(cohort, config) as wording:
+    with in_python_words():
         options = without_train_options(read_config(config)) | options
-        wording.know(options)
         reading, settings = split_options(options)
         fitted = fit_cohort(read_cohort(cohort, reading), settings)
     show_deaths(fitted.card)
-    warn_of_model(fitted.card.warnings, Wording(fitted.card, cohort, options))
+    warn_of_model(fitted.card.warnings)
     return Model(fitted)
 
 
@@ -195,22 +193,21 @@ def save(model: Model, store: PathName = "models", *, activate: bool = True) -> 
 
     from model_store.store import Store
     from model_store.store.changes import changes_from_active
-    from transplant_gain.telling import warn_of_model
-    from transplant_gain.wording import in_python_words
+    from transplant_gain.messages import in_python_words, warn_of_model
 
-    with in_python_words(model._fitted.card, store) as wording:
+    with in_python_words():
         shelf = Store(Path(store))
         changes = changes_from_active(shelf, model._fitted.card)
         version = shelf.save(model._fitted, activate=activate)
     model._fitted = replace(model._fitted, version=version)
-    warn_of_model(changes, wording)
+    warn_of_model(changes)
     return version
 
 
 def load(store: PathName = "models", version: str | None = None) -> Model:
     """Load a version from a store; by default, the active one. Raises StoreError if that can't be done."""
     from model_store.store import Store
-    from transplant_gain.wording import in_python_words
+    from transplant_gain.messages import in_python_words
 
-    with in_python_words(store):
+    with in_python_words():
         return Model(Store(Path(store)).load(version))

@@ -1,7 +1,7 @@
 """Read a table of queries for a model, and answer each row."""
 
 import difflib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from model_store.answering.answers import QUANTITIES, Offer
 from model_store.answering.warnings import Caution, Warnings
 from model_store.card import DAYS_PER_UNIT, Card, Covariate, TimeUnit
 from model_store.card_phrases import typical_organ
-from model_store.errors import QueryError
+from model_store.errors import QueryError, worded
 from model_store.model import NO_OFFERS, Model
 from model_store.queries.encoding import fold
 from model_store.queries.query import LIFETIME, Queries, Query, require_waiting
@@ -29,6 +29,8 @@ _BANDS = tuple(quantity + part for quantity in QUANTITIES for part in _PARTS)
 ANSWER_COLUMNS = (*_BANDS, "warnings", "error", "model")
 CONTEXT_COLUMNS = ("time_unit", "horizon_used", "model_warnings")  # a covariate may bear these names
 OFFER_COLUMNS = tuple(quantity + part for quantity in Offer._fields for part in _PARTS)  # and these
+
+Spelling = Callable[[str], str]  # puts a message into a front end's words
 
 _CHUNK = 50_000  # rows held as Python objects at a time
 _UNREADABLE = "?"  # stands in for a cell that is no number, and which the model will refuse as such
@@ -60,7 +62,9 @@ def open_queries(source: Source, card: Card, dialect: Dialect) -> Findings:
     return Findings(open_table(source, dialect, wanted), dialect)
 
 
-def answer_rows(findings: Findings, model: Model, time_unit: TimeUnit | None, offers: bool) -> pl.DataFrame:
+def answer_rows(
+    findings: Findings, model: Model, time_unit: TimeUnit | None, offers: bool, spell: Spelling = str
+) -> pl.DataFrame:
     """ANSWER_COLUMNS, CONTEXT_COLUMNS and any OFFER_COLUMNS for each row. A bad row has no numbers."""
     table, unit = findings.table, time_unit or model.card.time_unit
     _check_table(findings, model.card, unit, offers)
@@ -83,7 +87,7 @@ def answer_rows(findings: Findings, model: Model, time_unit: TimeUnit | None, of
             answers = model.answer(Queries.stack(queries), offers)
             bands[good] = np.column_stack([part for band in answers.bands.values() for part in band])
             for position in np.flatnonzero(answers.bits):
-                warnings[good[position]] = warnings_in_a_cell(answers.warnings(int(position)))
+                warnings[good[position]] = warnings_in_a_cell(answers.warnings(int(position)), spell)
     texts: dict[str, Sequence[str | None]] = {
         "warnings": warnings,
         "error": errors,
@@ -115,8 +119,8 @@ def horizon_in_a_cell(query: Query) -> str:
     return LIFETIME if query.horizon == np.inf else f"{query.horizon:.15g}"
 
 
-def warnings_in_a_cell(warnings: Warnings) -> str | None:
-    return " | ".join(map(_in_a_cell, warnings)) or None
+def warnings_in_a_cell(warnings: Warnings, spell: Spelling) -> str | None:
+    return " | ".join(_in_a_cell(warning, spell) for warning in warnings) or None
 
 
 def beside(rows: pl.DataFrame, answers: pl.DataFrame) -> pl.DataFrame:
@@ -181,9 +185,9 @@ def _column_of(field: str) -> str:
     return field.split(".", 1)[-1]
 
 
-def _in_a_cell(warning: Caution) -> str:
+def _in_a_cell(warning: Caution, spell: Spelling) -> str:
     about = f" It concerns: {', '.join(warning['fields'])}." if warning["fields"] else ""
-    return f"{warning['code']}: {warning['message']}{about}"
+    return f"{warning['code']}: {spell(warning['message'])}{about}"
 
 
 def _warn_of_another_unit(findings: Findings, unit: TimeUnit) -> None:
@@ -197,7 +201,7 @@ def _warn_of_another_unit(findings: Findings, unit: TimeUnit) -> None:
             findings.warn(
                 "unused_column",
                 f"Column '{key}' names another unit, but is not used: all times were taken as {unit}. "
-                "Give their unit with --time-unit.",
+                + worded("Give their unit with {--time-unit}."),
             )
 
 
@@ -211,7 +215,7 @@ def _chunks(findings: Findings, card: Card) -> Iterator[tuple[int, list[tuple[ob
         if name in needed or table.matches(name)
     }
     if None in keys.values():
-        findings.problems[-1] += f"\nThis model's queries need these columns: {listing(needed)}."
+        findings.problems[-1] += worded("\n{This model's queries need} these columns: {}.", listing(needed))
     keys |= _donor_keys(findings, card)
     findings.stop_at_problems()
     _warn_of_near_misses(findings, keys, _names(card.donor_covariates))

@@ -14,8 +14,8 @@ from model_store.errors import InputError
 from model_store.model import Model
 from model_store.queries.query import Queries, Query
 from transplant_gain.cli.terminal import printable
+from transplant_gain.messages import spelled_notice
 from transplant_gain.notebook.survival import Marks
-from transplant_gain.wording import Wording
 
 MEASURES = ("hazard_ratio_waiting", "hazard_ratio_transplanted", "gain_change")
 NO_EFFECTS = "This model comes from a release that did not record effects (format 1). Fit it again for them."
@@ -107,7 +107,7 @@ def _example_with(model: Model, name: str, value: float | str | None) -> Query:
 
 def display(model: Model) -> str:
     """A fragment of HTML. It has no style sheet, which would spread to the rest of the notebook."""
-    card, wording = model.card, Wording(model.card)
+    card = model.card
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -115,7 +115,7 @@ def display(model: Model) -> str:
     fragment = template.render(
         card=card,
         version=model.version,
-        warnings=[(notice.code, wording(notice.message)) for notice in card.warnings],
+        warnings=[(notice.code, spelled_notice(notice)) for notice in card.warnings],
         lines=card_phrases.effect_lines(card),
         for_whom=for_whom(card),
         gain_format=f"+z.{card_phrases.duration_decimals(card)}f",

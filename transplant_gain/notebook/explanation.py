@@ -11,10 +11,10 @@ from model_store.errors import InputError, QueryError
 from model_store.queries.query import Query
 from training.reading.options import Dialect
 from training.reading.queries import RawQuery, checked_rows, warnings_in_a_cell
+from transplant_gain.messages import spelled, warn
 from transplant_gain.notebook.effects import as_text
 from transplant_gain.notebook.frames import long_frame
 from transplant_gain.notebook.queries import QueryRows, covariates_of, query_rows
-from transplant_gain.telling import warn
 
 _SCHEMA = {
     **dict.fromkeys(("covariate", "value", "reference"), pl.String),
@@ -43,8 +43,8 @@ def explanation_frame(asked: QueryRows, reference: object) -> Any:
                 "total_gain": found.gain.estimate.item(),
                 "reference_gain": found.reference_gain,
                 "sampling_error": found.sampling_error,
-                "warnings": warnings_in_a_cell(found.warnings),
-                "reference_warnings": warnings_in_a_cell(found.reference_warnings),
+                "warnings": warnings_in_a_cell(found.warnings, spelled),
+                "reference_warnings": warnings_in_a_cell(found.reference_warnings, spelled),
             }
         )
     return long_frame(asked, rows, errors, parts, _SCHEMA)
@@ -63,7 +63,7 @@ def _reference(asked: QueryRows, reference: object) -> tuple[Mapping[str, object
     except QueryError:
         raise  # its fields name the reference
     except InputError as error:
-        raise InputError(f"`reference`: {error}") from None
+        raise InputError("`reference`: " + error.message) from None
 
 
 def _only_row(asked: QueryRows) -> RawQuery:
@@ -73,5 +73,5 @@ def _only_row(asked: QueryRows) -> RawQuery:
         asked.add("alive_time", 0)
     [(raw, _)] = checked_rows(asked.findings, asked.model, None, offers=False)
     for notice in asked.findings.warnings:
-        warn(f"`reference`: {asked.wording(notice.message)}")
+        warn(f"`reference`: {spelled(notice.message)}")
     return raw

@@ -10,18 +10,19 @@ from model_store.arrays import Floats
 from model_store.uncertainty.bands import Band
 from training.reading.queries import answer_rows, horizon_in_a_cell, out_of_the_way
 from training.reading.tables import is_pandas
+from transplant_gain.messages import spelled
 from transplant_gain.notebook.queries import QueryRows, Row
 
 _PARTS = ("", "_se", "_lower", "_upper")
 
 
 def predictions(asked: QueryRows, *, warn_of_failures: bool) -> Any:
-    answers = answer_rows(asked.findings, asked.model, asked.options.time_unit, asked.options.offers)
+    answers = answer_rows(asked.findings, asked.model, asked.options.time_unit, asked.options.offers, spelled)
     asked.warn_of_table()
     if warn_of_failures:
         asked.warn_of_failures(answers["error"].to_list())
     of_input, of_answers = out_of_the_way(list(asked.given.columns), answers.columns)
-    return _beside(asked.given, of_input, _reworded(asked, answers).rename(of_answers))
+    return _beside(asked.given, of_input, answers.rename(of_answers))
 
 
 def band_columns(bands: Mapping[str, Band]) -> dict[str, Floats]:
@@ -59,7 +60,7 @@ def long_frame(
         model_warnings=pl.lit(" | ".join(asked.model.warning_codes) or None, pl.String),
     )
     given = asked.given.iloc[positions] if is_pandas(asked.given) else asked.given[positions]
-    return _beside(given, _making_way(list(given.columns), answers.columns), _reworded(asked, answers))
+    return _beside(given, _making_way(list(given.columns), answers.columns), answers)
 
 
 def _making_way(names: list[str], answered: list[str]) -> dict[str, str]:
@@ -69,15 +70,6 @@ def _making_way(names: list[str], answered: list[str]) -> dict[str, str]:
         while renamed[name] in names:
             renamed[name] = f"input_{renamed[name]}"
     return renamed
-
-
-def _reworded(asked: QueryRows, answers: pl.DataFrame) -> pl.DataFrame:
-    """The columns of warnings, in Python's words."""
-    for name in {"warnings", "reference_warnings"}.intersection(answers.columns):
-        cells = answers[name].drop_nulls().unique()
-        if words := {cell: new for cell in cells if (new := asked.wording(cell)) != cell}:
-            answers = answers.with_columns(pl.col(name).replace(words))
-    return answers
 
 
 def _beside(given: Any, renamed: dict[str, str], answers: pl.DataFrame) -> Any:

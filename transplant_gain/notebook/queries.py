@@ -15,10 +15,9 @@ from training.reading.findings import Findings
 from training.reading.options import QueryOptions, validated
 from training.reading.queries import QUERY_COLUMNS, RawQuery, checked_rows, open_queries
 from training.reading.tables import is_pandas
+from transplant_gain.messages import spelled, warn
 from transplant_gain.notebook.records import plain, read_records
 from transplant_gain.options import refuse_unknown
-from transplant_gain.telling import warn
-from transplant_gain.wording import Wording
 
 _CAUSES_SHOWN = 3
 
@@ -37,7 +36,6 @@ class QueryRows:
     given: Any  # the user's rows: a pandas frame if they came as one, and otherwise a polars frame
     findings: Findings  # of the same rows, with a column for each field that came as a keyword
     options: QueryOptions
-    wording: Wording
 
     @property
     def unit(self) -> TimeUnit:
@@ -67,7 +65,7 @@ class QueryRows:
 
     def warn_of_table(self) -> None:
         for notice in self.findings.warnings:
-            warn(self.wording(notice.message))
+            warn(spelled(notice.message))
 
     def failures(self, errors: list[str | None]) -> str | None:
         """The rows that have errors, in words."""
@@ -110,7 +108,7 @@ def query_rows(model: Model, queries: Any, keywords: Mapping[str, object]) -> Qu
 
     findings = open_queries(queries, model.card, options)
     given = queries if is_frame else findings.table.cells
-    asked = QueryRows(model, given, findings, options, Wording(model.card, queries, keywords))
+    asked = QueryRows(model, given, findings, options)
     for name, value in _checked(model, fields, options.time_unit).items():
         if not asked.lacks(name):
             # Whichever won, the other would stand beside an answer that is not for it.
@@ -149,6 +147,6 @@ def _checked(model: Model, fields: dict[str, object], unit: TimeUnit | None) -> 
     try:
         model.parse(model.card.example.patient, time_unit=unit, **{"alive_time": None, **fields})
     except QueryError as error:
-        if faults := [f"`{p.field}` {p.message}." for p in error.problems if p.field in fields]:
+        if faults := [f"`{p.field}` {spelled(p.message)}." for p in error.problems if p.field in fields]:
             raise InputError("\n".join(faults)) from None
     return fields

@@ -10,9 +10,8 @@ from training.reading.options import ReadOptions
 from training.report.page.render import summary
 from training.report.writing import write_report
 from transplant_gain.cli.terminal import printable, progress_bar
+from transplant_gain.messages import in_python_words, spelled_notice, warn, warn_of_model
 from transplant_gain.options import refuse_unknown
-from transplant_gain.telling import warn, warn_of_model
-from transplant_gain.wording import in_python_words
 
 
 class Figures(dict[str, Any]):
@@ -32,7 +31,7 @@ def report(
     horizon: float | str | None,
     options: Mapping[str, object],
 ) -> dict[str, Any]:
-    with in_python_words(model.card, cohort, out, by, options) as wording:
+    with in_python_words():
         refuse_unknown(options, [*ReadOptions.model_fields, "by", "horizon"])
         if not isinstance(out, str | os.PathLike):
             raise InputError("`out` should be the path of the page to write.")
@@ -49,10 +48,10 @@ def report(
                 horizon=horizon,
                 progress=stage,
             )
-    warn_of_model(model.card.warnings, wording)
+    warn_of_model(model.card.warnings)
     for notice in found.warnings:
         if notice not in model.card.warnings:
-            warn(f"Report warning {notice.code}: {wording(notice.message)}")
+            warn(f"Report warning {notice.code}: {spelled_notice(notice)}")
     figures = Figures(found.model_dump(mode="json"))
-    figures.verdict = printable("\n".join(map(wording, summary(found))))
+    figures.verdict = printable("\n".join(summary(found, spelled_notice)))
     return figures

@@ -15,6 +15,7 @@ from model_store.queries.encoding import as_number
 from model_store.queries.query import Queries, Query
 from model_store.uncertainty.bands import Band
 from training.reading.queries import warnings_in_a_cell
+from transplant_gain.messages import spelled
 from transplant_gain.notebook.frames import band_columns, long_frame
 from transplant_gain.notebook.queries import QueryRows
 from transplant_gain.notebook.records import plain
@@ -48,7 +49,7 @@ def survival_frame(asked: QueryRows, times: object) -> Any:
     for row in rows:
         found = curves(asked.model, row.query, wanted, offers)
         marks = Marks.of_any(list(found.marks.values()))
-        warnings = warnings_in_a_cell(found.warnings)
+        warnings = warnings_in_a_cell(found.warnings, spelled)
         parts.append(
             {"time": found.times, **band_columns(found.bands), **marks._asdict(), "warnings": warnings}
         )

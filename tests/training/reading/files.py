@@ -1,11 +1,17 @@
 """Small cohorts, and ways to write and compare them."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 
+from model_store.card import Notice
 from model_store.errors import InputError
 from training.reading import ReadOptions, read_cohort
+from transplant_gain.messages import spelled, spelled_notice
+
+FLAG = re.compile(r"(?<!\S)--[a-z]")
 
 DATES = {"listing_date": "listed", "transplant_date": "tx", "last_date": "last", "covariates": ""}
 
@@ -30,12 +36,19 @@ def small_cohort(count=60, seed=0):
 
 
 def read(source, **options):
-    return read_cohort(source, ReadOptions(**{"time_unit": "days", **options}))
+    """Also checks that each warning will have Python's words once a card has stored it as plain text."""
+    cohort = read_cohort(source, ReadOptions(**{"time_unit": "days", **options}))
+    for notice in cohort.warnings:
+        stored = Notice(code=notice.code, message=str(notice.message))
+        assert not FLAG.search(spelled_notice(stored)), "add its code to transplant_gain/messages.py"
+    return cohort
 
 
 def refusal(source, **options):
+    """Also checks that no mention was flattened on its way out, as an f-string would do."""
     with pytest.raises(InputError) as caught:
         read(source, **options)
+    assert not FLAG.search(spelled(caught.value.message))
     return str(caught.value)
 
 

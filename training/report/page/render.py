@@ -1,11 +1,13 @@
 """Fill the templates. Everything that comes from a user's file is escaped, and the page runs no script."""
 
+from collections.abc import Callable
 from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from model_store import card_phrases
 from model_store.answering.warnings import LONGEST_PLAUSIBLE, MOST_FROM_TAIL
+from model_store.card import Notice
 from model_store.queries.query import LIFETIME
 from training.report.description import policy
 from training.report.numbers import text
@@ -32,7 +34,7 @@ QUANTITIES = {
 STATUSES = {"good": "good", "poor": "poor", "inconclusive": "too little data to tell"}
 
 
-def summary(report: Report) -> list[str]:
+def summary(report: Report, spell: Callable[[Notice], str] = lambda notice: notice.message) -> list[str]:
     """The top of the page, as lines for a terminal."""
     method = (
         "Validated on a new cohort"
@@ -47,7 +49,7 @@ def summary(report: Report) -> list[str]:
         f"The mean gain over {durations.span(report.horizon)} is {durations.centre(mean)} {durations.unit} "
         f"{durations.limits(mean)}, for an offer at {durations.span(report.offer_time)}.",
         *tipping(report),
-        *(f"Warning: {warning.message}" for warning in report.warnings),
+        *(f"Warning: {spell(warning)}" for warning in report.warnings),
     ]
 
 

@@ -9,10 +9,10 @@ from matplotlib.artist import Artist
 from model_store.answering.warnings import Warnings
 from model_store.card_phrases import titles
 from model_store.errors import InputError
+from transplant_gain.messages import spelled, warn
 from transplant_gain.notebook.effects import as_text, duration
 from transplant_gain.notebook.plots.chart import GREY, Chart, Style
 from transplant_gain.notebook.queries import QueryRows, Row, covariates_of
-from transplant_gain.telling import warn
 
 # Orange and green come last: a lone query has them, on axes that others may join later.
 _COLOURS = ("C0", "C3", "C4", "C8", "C9", "C6", "C5", "C7", "C1", "C2")
@@ -75,9 +75,7 @@ class Patients:
             which = f" for {self._where(row)}" if len(self.asked.findings.table) > 1 else ""
             for warning in own:
                 about = f" It concerns: {', '.join(warning['fields'])}." if warning["fields"] else ""
-                warn(
-                    f"Query warning {warning['code']}{which}: {self.asked.wording(warning['message'])}{about}"
-                )
+                warn(f"Query warning {warning['code']}{which}: {spelled(warning['message'])}{about}")
 
     def notes(self, warnings: Sequence[Warnings]) -> Iterator[str]:
         """For under the plot."""
