@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, JsonValue
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidatorFunctionWrapHandler, field_validator
+
+from model_store.errors import Message
 
 TimeUnit = Literal["days", "months", "years"]
 State = Literal["waiting", "transplanted"]
@@ -24,6 +26,11 @@ class Notice(Record):
     code: str
     message: str
     fields: tuple[str, ...] = Field(default=(), description="The covariates that it is about, by name.")
+
+    @field_validator("message", mode="wrap")
+    @classmethod
+    def _with_its_mentions(cls, message: object, as_text: ValidatorFunctionWrapHandler) -> object:
+        return message if isinstance(message, Message) else as_text(message)
 
 
 class Covariate(Record):

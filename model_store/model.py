@@ -12,7 +12,7 @@ from model_store.answering.survival import DEFAULT_POINTS, SurvivalCurves, survi
 from model_store.answering.warnings import LONGEST_PLAUSIBLE, access_bits, warning_bits
 from model_store.arrays import Floats
 from model_store.card import DAYS_PER_UNIT, Card
-from model_store.errors import Problem, QueryError
+from model_store.errors import Problem, QueryError, worded
 from model_store.hazards.index import Index, Located
 from model_store.hazards.tail import Ageing
 from model_store.multistate.course import Course, Hazards, overlap
@@ -28,7 +28,9 @@ from model_store.uncertainty.bands import (
 
 _CHUNK = 512  # queries at a time, so that temporaries stay in the processor's cache
 NO_OFFERS = Problem(
-    "model", "not_supported", "does not know what staying on the list brings; train one with --offers"
+    "model",
+    "not_supported",
+    worded("does not know what staying on the list brings; train one with {--offers:on}"),
 )
 
 

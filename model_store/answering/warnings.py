@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from model_store.arrays import Floats, Integers
+from model_store.errors import worded
 from model_store.hazards.index import Located
 from model_store.hazards.support import FEWEST_COMPARABLE, Access
 from model_store.multistate.course import Life
@@ -105,7 +106,7 @@ def in_words(bits: int, doubts: Doubts, tail_share: Mapping[Transition, float]) 
     if bits & IMPLAUSIBLE_LIFETIME:
         found["implausible_lifetime"] = (
             f"A residual life is over {LONGEST_PLAUSIBLE} years. This model knows no age, so its patients "
-            "never grow old. Ask for a shorter horizon, or train again with --age."
+            + worded("never grow old. Ask for a shorter horizon, or train again with {--age}.")
         )
     if bits & MISSING_COVARIATE:
         found["missing_covariate"] = (

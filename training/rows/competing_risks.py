@@ -7,7 +7,7 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.card import DecisionTimes
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.hazards.support import Access
 from model_store.multistate.transitions import DEATH_ON_LIST, LATER_DEATH, LATER_TRANSPLANT
 from training.cohort.cohort import Cohort
@@ -31,9 +31,10 @@ def require_recipients_seen_waiting(cohort: Cohort) -> None:
     unseen = (entry >= wait) & (wait > 0)
     if np.mean(unseen & (entry <= wait * (1 + 1e-9))) > MOST_UNSEEN or unseen.all():
         raise InputError(
-            f"--offers needs to see recipients while they waited, but {unseen.mean():.0%} of them enter the "
-            "cohort only at or after their transplant. Their waits are missing, so the chance of an organ "
-            "can't be estimated. Follow them from listing, or leave out --offers."
+            worded("{--offers:on} needs to see recipients while they waited, ")
+            + f"but {unseen.mean():.0%} of them enter the cohort only at or after their transplant. "
+            "Their waits are missing, so the chance of an organ can't be estimated. "
+            + worded("Follow them from listing, or leave out {--offers:on}.")
         )
 
 
@@ -77,9 +78,9 @@ def require_enough_events(rows: StayingRows) -> None:
     for own in rows:
         if (patients := len(np.unique(own.patient[own.event]))) < FEWEST_DEATHS:
             raise InputError(
-                f"--offers needs {FEWEST_DEATHS} {own.transition.event}s {own.transition.phrase} among those "
-                f"who were active on the list at a decision time, and there are {patients}. Use a larger "
-                "cohort, or leave out --offers."
+                worded("{--offers:on} needs {} {}s ", FEWEST_DEATHS, own.transition.event)
+                + f"{own.transition.phrase} among those who were active on the list at a decision time, "
+                + worded("and there are {}. Use a larger cohort, or leave out {--offers:on}.", patients)
             )
 
 

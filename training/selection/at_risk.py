@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from model_store.arrays import Floats, Integers
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from model_store.queries.encoding import Encoding
 from training import tuning
 from training.cohort.cohort import Cohort
@@ -51,9 +51,9 @@ def at_risk(
     rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
     if (deaths := len(np.unique(rows.patient[rows.event]))) < FEWEST_DEATHS:
         raise InputError(
-            f"Only {deaths} of those who died waiting were active on the list at a decision time, and "
-            f"{FEWEST_DEATHS} are needed. Check that --inactive flags the time in which no organ can be "
-            "offered, or use a larger cohort."
+            f"Only {deaths} of those who died waiting were active on the list at a decision time, "
+            + worded("and {} are needed. Check that {--inactive} flags the time in ", FEWEST_DEATHS)
+            + "which no organ can be offered, or use a larger cohort."
         )
     to_transplant, while_active = transplant_rate(cohort, encoding, terms)
     to_removal = removal_rate(cohort, encoding, terms)

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from model_store.arrays import Floats
 from model_store.card import Coefficient
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from training import tuning
 from training.estimation.covariance import clustered_covariance
 from training.estimation.scoring import Solution
@@ -71,7 +71,8 @@ class IndexEstimate:
         block = self.projection[list(anchors)]
         if abs(np.linalg.det(block)) <= 1e-10 * np.linalg.norm(block, axis=1).prod():
             raise InputError(
-                "The --anchor terms don't determine the indices; leave --anchor out, or name others."
+                worded("The {--anchor} terms don't determine the indices; leave {--anchor} out, ")
+                + "or name others."
             )
         estimate, error = self.anchored(anchors)
         reach = float(ndtri(0.975)) * error

@@ -8,6 +8,7 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.card import IndexCandidate, Notice
+from model_store.errors import worded
 from training import tuning
 from training.estimation.index import dimension
 from training.estimation.index.estimate import IndexEstimate
@@ -97,9 +98,9 @@ def cautions(fit: FoundIndex, index: Floats, named: int) -> list[Notice]:
                 "and differences between patients may be noise."
             )
         elif estimate.anchor_strength(anchors) < WEAKEST_ANCHOR:
-            found["weak_anchor"] = (
+            found["weak_anchor"] = worded(
                 "An anchor's own effect is uncertain, which makes the coefficients and their intervals "
-                "unstable. Answers are not affected. Another --anchor may do better."
+                "unstable. Answers are not affected. Another {--anchor} may do better."
             )
         if not solution.converged:
             found["not_converged"] = (
@@ -107,7 +108,7 @@ def cautions(fit: FoundIndex, index: Floats, named: int) -> list[Notice]:
                 "It may have fitted noise, and the bands may then be too narrow. Use fewer covariates."
             )
     if named > len(anchors):
-        found["unused_anchor"] = (
-            f"--anchor names {named} terms, but only {len(anchors)} could be used: one an index."
+        found["unused_anchor"] = worded(
+            "{--anchor} names {} terms, but only {} could be used: one an index.", named, len(anchors)
         )
     return [Notice(code=code, message=message) for code, message in found.items()]

@@ -43,9 +43,8 @@ def validate(sample: ValidationSample, seen: bool, strata: Integers, progress: P
             held_out.cross_fit(model, sample, folds, progress) if seen else held_out.as_stored(model, sample)
         )
     except InputError as refusal:
-        message = (
-            f"The cohort is too small to cross-fit, so nothing was validated. Without one fold: {refusal}"
-        )
+        message = "The cohort is too small to cross-fit, so nothing was validated. Without one fold: "
+        message += refusal.message
         return Validation(
             [StratumCalibration()] * count, warnings=[Notice(code="not_validated", message=message)]
         )
