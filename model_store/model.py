@@ -1,32 +1,48 @@
 """A fitted model. The command line, HTTP, Python and the report all get their numbers here."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from model_store.answering.answers import Answers
-from model_store.answering.staying import Staying
+from model_store.answering.answers import DIFFERENCES, Answers, Offer
 from model_store.answering.survival import DEFAULT_POINTS, SurvivalCurves, survival_curves
-from model_store.answering.warnings import LONGEST_PLAUSIBLE, access_bits, warning_bits
+from model_store.answering.warnings import CONTRADICTORY, LONGEST_PLAUSIBLE, access_bits, warning_bits
 from model_store.arrays import Floats
 from model_store.card import DAYS_PER_UNIT, Card
 from model_store.errors import Problem, QueryError, worded
 from model_store.hazards.index import Index, Located
 from model_store.hazards.tail import Ageing
-from model_store.multistate.course import Course, Hazards, overlap
-from model_store.multistate.transitions import TRANSITIONS, TRANSPLANTED, WAITING, Transition
+from model_store.multistate.course import Course
+from model_store.multistate.illness_death import FittedApart
+from model_store.multistate.sojourn import overlap
+from model_store.multistate.strategies import Hazards, follow
+from model_store.multistate.transitions import (
+    NEVER,
+    STAYING,
+    TRANSPLANT,
+    TRANSPLANTED,
+    WAITING,
+    Strategy,
+    Transition,
+)
 from model_store.queries.encoding import Encoding
-from model_store.queries.query import Queries, Query, parse_query
+from model_store.queries.query import CHUNK, Queries, Query, parse_query
 from model_store.uncertainty.bands import (
     compare,
     critical_value,
     neighbour_correlations,
     simultaneous_critical_value,
 )
+from model_store.uncertainty.draws import Bounded, Draws
 
-_CHUNK = 512  # queries at a time, so that temporaries stay in the processor's cache
+_CHOICES = {"with_transplant": TRANSPLANT, "without_transplant": NEVER, "staying_listed": STAYING}
+NO_DRAWS = Problem(
+    "model",
+    "not_supported",
+    "has a kernel smoother, which does not know how patients' errors go together; train one with the default",
+)
 NO_OFFERS = Problem(
     "model",
     "not_supported",
@@ -38,7 +54,7 @@ NO_OFFERS = Problem(
 class Model:
     """Raises ValueError where the hazards don't make a working model with this card.
 
-    `answer`, `simultaneous` and `survival` take and give times in each query's own unit.
+    Unless a method says otherwise, it takes and gives times in each query's own unit.
     """
 
     card: Card
@@ -88,32 +104,72 @@ class Model:
             self.card, self.encoding, patient, alive_time, waiting_time, horizon, level, time_unit, donor
         )
 
-    def courses(
-        self, queries: Queries, reach: Floats | None = None, errors: bool = True
-    ) -> tuple[Course, Course]:
+    def courses(self, queries: Queries, reach: Floats | None = None, errors: bool = True) -> list[Course]:
         """What lies ahead with a transplant, and with none ever, for queries in the model's unit.
 
-        Without `errors` they are quicker, and give a `mean_life` but no estimate that has a band.
+        Without `errors` they are quicker, and their estimates are taken as exact.
         """
-        hazards = self.hazards if errors else {t: self.hazards[t].without_errors for t in TRANSITIONS}
         patients = self.index.locate(queries.terms, queries.waiting_time)
-        transplant, never = (Course.of(hazards[t], patients, queries, reach) for t in (TRANSPLANTED, WAITING))
-        return transplant, never
+        return [self._follow(choice, patients, queries, reach, errors) for choice in (TRANSPLANT, NEVER)]
 
-    def staying(self, queries: Queries, reach: Floats | None = None) -> Staying:
+    def staying(self, queries: Queries) -> Course:
         """What lies ahead on staying listed, for queries in the model's unit."""
-        return self._staying(self.index.locate(queries.terms, queries.waiting_time), queries, reach)
+        return self._follow(STAYING, self.index.locate(queries.terms, queries.waiting_time), queries, None)
 
-    def _staying(self, patients: Located, queries: Queries, reach: Floats | None) -> Staying:
-        if not self.card.offers:
+    def _follow(
+        self, choice: Strategy, patients: Located, queries: Queries, reach: Floats | None, errors: bool = True
+    ) -> Course:
+        if choice == STAYING and not self.card.offers:
             raise QueryError([NO_OFFERS])
-        return Staying.of(self.hazards, patients, queries, reach)
+        if choice == STAYING and (queries.alive_time != queries.waiting_time).any():
+            raise ValueError("Only a patient who is still waiting can stay on the list.")
+        hazards = self.hazards if errors else {t: own.without_errors for t, own in self.hazards.items()}
+        return follow(choice, hazards, patients, queries.alive_time, reach)
+
+    def estimates(self, queries: Queries, names: Sequence[str], errors: bool = True) -> list[Bounded]:
+        """Of the life under some choices, or the chance of a transplant, for one chunk of queries."""
+        own, found = queries.in_model_unit(), []
+        patients = self.index.locate(own.terms, own.waiting_time)
+        for name in names:
+            course = self._follow(_CHOICES.get(name, STAYING), patients, own, own.horizon, errors)
+            if name not in _CHOICES:
+                found.append(Bounded(course.incidence(own.horizon), np.ones(len(own.horizon))))
+                continue
+            life = course.time(own.horizon)
+            life = life if own is queries else life.weighted(queries.scale[:, None])
+            found.append(Bounded(life, course.span(own.horizon) * queries.scale))
+        return found
+
+    def values(self, queries: Queries, names: Sequence[str]) -> Floats:
+        """Those of `estimates`, (names, queries), without the errors, which take most of the time."""
+        found = np.empty((len(names), len(queries.alive_time)))
+        for rows, own in queries.chunks():
+            found[:, rows] = [one.estimate.value for one in self.estimates(own, names, errors=False)]
+        return found
+
+    @property
+    def drawable(self) -> bool:
+        return self.card.smoother == "spline"
+
+    def require_draws(self) -> None:
+        if not self.drawable:
+            raise QueryError([NO_DRAWS])
+
+    def draws(self, queries: Queries, quantity: str, draws: Draws) -> Floats:
+        """Shape (queries, draws). A column is one draw of the model's errors for all the queries."""
+        self.require_draws()
+        found = np.zeros((len(queries.alive_time), draws.count))
+        for rows, own in queries.chunks():
+            parts = self.estimates(own, DIFFERENCES.get(quantity, [quantity]))
+            for sign, part in zip((1, -1), parts, strict=False):
+                drawn = part.estimate.value[:, None] + draws.of(part)
+                found[rows] += sign * np.clip(drawn, 0, part.ceiling[:, None])
+        return found
 
     def answer(self, queries: Queries, offers: bool = False) -> Answers:
         """With `offers`, every patient must still be waiting. Raises QueryError if the model has none."""
-        count = len(queries.alive_time)
-        if count > _CHUNK:
-            return Answers.join([self.answer(queries.take(rows), offers) for rows in _chunks(count)])
+        if len(queries.alive_time) > CHUNK:
+            return Answers.join([self.answer(own, offers) for _, own in queries.chunks()])
         own = queries.in_model_unit()
         answers = self._answer(own, offers)
         return answers if own is queries else answers.scaled(queries.scale)
@@ -128,8 +184,10 @@ class Model:
         if access := never.fitted.support.access:
             bits |= access_bits(access, patients, np.minimum(waiting.mean.value, self.card.horizon))
         if offers:
-            staying = self._staying(patients, queries, queries.horizon)
-            offer = staying.offer(after.mean, bands.first, queries.horizon, critical)
+            staying = self._follow(STAYING, patients, queries, queries.horizon)
+            offer = Offer.of(after.mean, staying, queries.horizon, critical)
+            if isinstance(staying, FittedApart):
+                bits |= CONTRADICTORY * staying.contradicts(never, queries.horizon)
         return Answers(
             gain=bands.difference,
             with_transplant=bands.first,
@@ -165,8 +223,8 @@ class Model:
             times = span * np.linspace(0, 1, DEFAULT_POINTS)
         reach = float(times.max(initial=span))
         warnings = self.answer(queries._replace(horizon=np.array([max(horizon, reach)]))).warnings(0)
-        courses = self.courses(queries.in_model_unit())
-        curves = survival_curves(*courses, times / scale, queries.level, reach / scale, warnings)
+        transplant, never = self.courses(queries.in_model_unit())
+        curves = survival_curves(transplant, never, times / scale, queries.level, reach / scale, warnings)
         if offers:
             curves = curves.with_staying(self.staying(queries.in_model_unit()), queries.level)
         return curves.in_unit(times, scale)
@@ -176,12 +234,8 @@ class Model:
     ) -> Floats:
         """On the transition's own clock, from `start` (n,) to each `stop` (n, m)."""
         fitted, total = self.hazards[transition], np.empty(stop.shape)
-        for rows in _chunks(len(terms)):
-            hazard = fitted.rates(self.index.locate(terms[rows], wait[rows])).hazard
+        for rows, own in Queries.of(terms, wait, wait, np.inf).chunks():
+            hazard = fitted.rates(self.index.locate(own.terms, own.waiting_time)).hazard
             width = overlap(fitted.lower, fitted.upper, start[rows, None], stop[rows])
             total[rows] = np.vecdot(width, hazard[:, None])
         return total
-
-
-def _chunks(count: int) -> Iterator[slice]:
-    return (slice(first, first + _CHUNK) for first in range(0, count, _CHUNK))

@@ -73,8 +73,8 @@ def test_commands_and_their_flags():
 def test_python_names_and_signatures():
     assert tg.__all__ == ["InputError", "Model", "StoreError", "TransplantGainError", "fit", "load", "save"]
     assert [name for name in dir(tg.Model) if not name.startswith("_")] == [
-        *("card", "explain", "plot_effects", "plot_gain", "plot_survival"),
-        *("predict", "report", "summary", "survival", "version"),
+        *("average", "card", "draws", "explain", "plot_effects", "plot_gain", "plot_survival"),
+        *("predict", "rank", "report", "summary", "survival", "version"),
     ]
     assert signature(tg.fit) == "(cohort, *, config=None, **options)"
     assert signature(tg.save) == "(model, store='models', *, activate=True)"
@@ -83,6 +83,11 @@ def test_python_names_and_signatures():
     assert signature(tg.Model.summary) == "(self)"
     assert signature(tg.Model.survival) == "(self, queries, times=None, **options)"
     assert signature(tg.Model.explain) == "(self, queries, *, reference=None, **options)"
+    assert signature(tg.Model.draws) == "(self, queries, n, quantity='gain', seed=0, **options)"
+    assert signature(tg.Model.average) == "(self, queries, by=(), **options)"
+    assert signature(tg.Model.rank) == (
+        "(self, candidates, donor=None, *, by='gain', top=None, rank_intervals=False, **options)"
+    )
     assert signature(tg.Model.report) == "(self, cohort, out, *, by=(), horizon=None, **options)"
     assert signature(tg.Model.plot_survival) == "(self, queries, times=None, *, ax=None, **options)"
     assert signature(tg.Model.plot_gain) == "(self, queries, along='alive_time', *, ax=None, **options)"

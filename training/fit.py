@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from model_store.card import Card
 from model_store.model import Model
+from model_store.queries.query import parse_donor
 from training import tuning
 from training.card import bootstrap, description
 from training.card.effects import effects
@@ -40,11 +41,12 @@ def fit(
         screened = prepare(cohort, settings, template)
         plan = Plan(SMOOTHERS[settings.smoother], screened.kinds, screened.ageing)
         found, estimated = _estimate(screened, plan, settings, progress)
-        hazards = estimated.hazards
+        card, hazards = _card(cohort, settings, screened, found, estimated), estimated.hazards
         if settings.offers:
             progress("Fitting what staying on the list brings", 0.87)
-            hazards = hazards | estimate_staying(screened.at_risk, estimated, screened.ageing)
-        model = Model(_card(cohort, settings, screened, found, estimated), hazards)
+            organ = np.array(parse_donor(card, screened.encoding, None, []).terms)
+            hazards = estimate_staying(screened.at_risk, estimated, screened.ageing, organ)
+        model = Model(card, hazards)
         if template:
             return model
 

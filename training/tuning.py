@@ -109,10 +109,17 @@ LONGEST_STEP = 1.5  # of the cumulative rate of leaving between two knots; its l
 SHARING_POWER = 1.0  # of the number of a patient's earlier decision times, by which a row's weight falls
 STAYING_THINNING = 2  # staying takes one decision time in this many, since its rows need no heavy weights
 STATIC_DECISIONS = 2.0  # a patient, where nothing changes, so that a later row tells nothing new
-LIKE_DEPARTURES = 0.8  # the correlation of true departures after this organ and after a later one
-STAYING_TIME_BINS = 20  # life on staying is smooth, and each answer has three such hazards to work out
+STAYING_TIME_BINS = 20  # in which its weights change
 HEAVIEST_WEIGHT = 50.0  # a lower cap leaves more of the selection's bias, and a higher one more noise
 ROWS_A_STRATUM, MOST_STRATA = 1000, 30  # of the rate of leaving, within which weights are stabilised
+
+# The corrections for those who stay listed: `benchmarks.lists`. A coefficient's guess is its feature's times
+# its shape's.
+
+CORRECTION_SD = {"constant": 0.3, "wait": 0.03, "index": 0.1, "square": 0.03, "line": 0.03, "bend": 0.02}
+ON_LIST_SHAPES = (1.0, 0.3, 0.3)
+LATER_SHAPES = (1.0, 1.0, 0.5, 0.2)
+LEAST_DISPERSION = 1e-3  # keeps a correction finite where nothing is left to explain
 
 # The kernel smoothers: `benchmarks.accuracy --smoother local-linear`.
 

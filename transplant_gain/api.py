@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 if TYPE_CHECKING:
+    import numpy as np
     import polars as pl
     from matplotlib.axes import Axes
+    from numpy.typing import NDArray
 
     from model_store.model import Model as FittedModel
     from transplant_gain.notebook.queries import QueryRows
@@ -86,6 +88,49 @@ class Model:
 
         with self._queries(queries, options) as asked:
             return explanation_frame(asked, reference)
+
+    def draws(
+        self, queries: Any, n: int, quantity: str = "gain", seed: int = 0, **options: object
+    ) -> "NDArray[np.float64]":
+        """An array of queries × `n`. A column is one draw of the model's errors for all the queries.
+
+        `quantity` is the name of any of `predict`'s estimates. A bad row is NaN, with a warning.
+        """
+        from transplant_gain.notebook.lists import draws_array
+
+        with self._queries(queries, options) as asked:
+            return draws_array(asked, n, quantity, seed)
+
+    def average(self, queries: Any, by: str | Sequence[str] = (), **options: object) -> Any:
+        """Each group's mean answers, with bands that count the errors which its patients share.
+
+        `by` names columns of the queries. A bad row is left out, with a warning.
+        """
+        from transplant_gain.notebook.lists import averages_frame
+
+        with self._queries(queries, options) as asked:
+            return averages_frame(asked, by)
+
+    def rank(
+        self,
+        candidates: Any,
+        donor: Any = None,
+        *,
+        by: Literal["gain", "advantage"] = "gain",
+        top: int | None = None,
+        rank_intervals: bool = False,
+        **options: object,
+    ) -> Any:
+        """The candidates for an organ offered now, the first in line first, as `/v1/rank` orders them.
+
+        `donor` is a dict or a frame of one row; by default, a typical organ. `rank_intervals` adds
+        `rank_lower`, `rank_upper` and, with `top`, `chance_in_top`. Those who can't be ranked come last,
+        with their `error`.
+        """
+        from transplant_gain.notebook.lists import ranking_frame
+
+        with self._queries(candidates, options) as asked:
+            return ranking_frame(asked, donor, by, top, rank_intervals)
 
     def report(
         self,

@@ -29,7 +29,7 @@ def explain(model: Model, body: bytearray) -> Result:
         raise QueryError(problems)
 
     found = explanation.explain(model, query, reference)
-    columns = {quantity: finite(parts) for quantity, parts in found.contributions.items()}
+    columns = {quantity: finite(parts) for quantity, parts in (found.contributions | found.limits).items()}
     reply = {
         "gain": bands(found.gain)[0],
         "reference_gain": finite(np.array(found.reference_gain)),

@@ -17,9 +17,10 @@ from app.schema import requests
 from model_store.errors import QueryError
 from model_store.hazards.products import FEW
 from model_store.model import NO_OFFERS, Model
+from model_store.multistate.sojourn import NODES
 from model_store.queries.query import Queries, Query
 
-MOST_AT_ONCE = FEW
+MOST_AT_ONCE = FEW // NODES  # an offer has a row for each node
 _TURNS_TO_ARRIVE = 2  # of the event loop, from a request's socket to its queue
 
 Caller = tuple[Query, asyncio.Future[Result]]

@@ -10,7 +10,7 @@ from pydantic import Field
 WARNINGS = (
     *("implausible_value", "outside_training_range", "sparse_data", "beyond_follow_up"),
     *("implausible_lifetime", "missing_covariate", "typical_donor"),
-    *("rarely_transplanted", "rarely_left_waiting", "unusual_mixtures"),
+    *("rarely_transplanted", "rarely_left_waiting", "unusual_mixtures", "contradictory_choices"),
 )
 _OF_A_BODY = (
     "invalid_json",

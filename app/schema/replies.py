@@ -150,6 +150,8 @@ class Contribution(Reply):
 
     covariate: str = Field(description="Its name, in `patient` or in `donor`.")
     gain: float = Field(description="`with_transplant` minus `without_transplant`, in {unit}.")
+    gain_lower: float = optional("Its lower limit at `level`. A model with a kernel smoother gives none.")
+    gain_upper: float = optional("Its upper limit.")
     with_transplant: float = Field(description="Its part in the residual life with a transplant, in {unit}.")
     without_transplant: float = Field(description="Its part in the residual life without one, in {unit}.")
 
@@ -176,6 +178,11 @@ class ExplainReply(Warned, Context):
 class RankedCandidate(OfferIfAsked, Warned):
     id: str | int
     rank: int = Field(description="From 1, with no rank shared.")
+    rank_lower: int = optional(
+        "With `rank_intervals`: the best rank that the model's errors allow, at `level`."
+    )
+    rank_upper: int = optional("With `rank_intervals`: the worst, among all who are ranked, shown or not.")
+    chance_in_top: float = optional("With `rank_intervals` and `top`: the chance of truly being in that top.")
     gain: Band = Field(description="The gain from an organ offered now, in {unit}.")
     with_transplant: Band = Field(description="Mean residual life with that organ, in {unit}.")
     without_transplant: Band = Field(description="Mean residual life without a transplant, in {unit}.")

@@ -154,3 +154,8 @@ class RankRequest(Options):
         description="`gain` is against no transplant ever. `advantage` is against staying on the list, and "
         "needs a model trained with `--offers`.",
     )
+    rank_intervals: bool = Field(
+        False,
+        description="Also give each entry's `rank_lower` and `rank_upper` and, with `top`, its "
+        "`chance_in_top`. A model with a kernel smoother refuses this, with the code `not_supported`.",
+    )

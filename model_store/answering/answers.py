@@ -9,10 +9,16 @@ from numpy.typing import NDArray
 
 from model_store.answering.warnings import EXTRAPOLATED, SPARSE, Warnings, in_words
 from model_store.arrays import Flags, Floats, Integers
+from model_store.multistate.course import Course
 from model_store.multistate.transitions import Transition
-from model_store.uncertainty.bands import Band
+from model_store.uncertainty.bands import Band, bounded_band, compare
+from model_store.uncertainty.estimates import Estimate
 
 QUANTITIES = ("gain", "with_transplant", "without_transplant")
+DIFFERENCES = {
+    "gain": ("with_transplant", "without_transplant"),
+    "advantage": ("with_transplant", "staying_listed"),
+}
 
 
 class Offer(NamedTuple):
@@ -21,6 +27,17 @@ class Offer(NamedTuple):
     advantage: Band  # with_transplant − staying_listed
     staying_listed: Band  # time alive, through any later transplant
     chance_of_transplant: Band  # of a later organ, within the horizon
+
+    @classmethod
+    def of(cls, after: Estimate, staying: Course, horizon: Floats, critical: Floats) -> "Offer":
+        """`after` is the life with this organ."""
+        bands, chance = (
+            compare(after, staying.time(horizon), staying.span(horizon), critical),
+            staying.incidence(horizon),
+        )
+        return cls(
+            bands.difference, bands.second, bounded_band(chance.value, chance.standard_error(), 1.0, critical)
+        )
 
     def scaled(self, factor: Floats) -> "Offer":
         return Offer(
@@ -51,6 +68,16 @@ class Answers:
             tail_share={
                 t: np.concatenate([part.tail_share[t] for part in parts]) for t in parts[0].tail_share
             },
+        )
+
+    def take(self, rows: Integers) -> "Answers":
+        return Answers(
+            offer=self.offer and Offer(*(band.take(rows) for band in self.offer)),
+            **{name: self.bands[name].take(rows) for name in QUANTITIES},
+            index=self.index[rows],
+            bits=self.bits[rows],
+            doubts=self.doubts[rows],
+            tail_share={transition: share[rows] for transition, share in self.tail_share.items()},
         )
 
     def scaled(self, factor: Floats) -> "Answers":

@@ -6,20 +6,21 @@ of the two, with the patient's values of its members and the reference's values 
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from model_store.answering.answers import QUANTITIES
+from model_store.answering.answers import DIFFERENCES, QUANTITIES
 from model_store.answering.shapley import MOST_EXACT, exact_split, sampled_split
 from model_store.answering.warnings import Caution, Warnings
 from model_store.arrays import Flags, Floats
 from model_store.errors import QueryError
 from model_store.model import Model
 from model_store.queries.query import Queries, Query
-from model_store.uncertainty.bands import Band
+from model_store.uncertainty.bands import Band, critical_value
 
 MOST_UNUSUAL = 0.1  # of the mixtures' weight, beyond which a split gets a warning
-_CHUNK = 512  # mixtures at a time
+_WITH_ERRORS = 512  # mixtures, which are enough for a standard error
 _REFERENCE_FIELDS = {"patient": "reference", "donor": "reference_donor"}
 
 
@@ -31,6 +32,7 @@ class Explanation:
     reference_gain: float
     covariates: tuple[str, ...]  # all of the model's: the patient's, then the donor's
     contributions: dict[str, Floats]  # to each of QUANTITIES, with an entry for each covariate
+    limits: dict[str, Floats]  # likewise: `gain_lower` and `gain_upper`, unless the smoother is a kernel
     exact: bool
     sampling_error: float  # the largest standard error of any contribution; 0 if they are exact
     warnings: Warnings  # the query's own, then the split's
@@ -69,12 +71,19 @@ def explain(model: Model, query: Query, reference: Query | None = None) -> Expla
     contributions = np.zeros((len(model.encoding.parts), len(QUANTITIES)))
     contributions[mixtures.differing] = split.values
 
+    limits = {}
+    if model.drawable:
+        reach = np.zeros(len(contributions))
+        reach[mixtures.differing] = critical_value(np.array(query.level)) * mixtures.standard_errors()
+        limits = {"gain_lower": contributions[:, 0] - reach, "gain_upper": contributions[:, 0] + reach}
+
     unusual = float(split.weights @ mixtures.unusual)
     return Explanation(
         gain=answers.gain.take(slice(1)),
         reference_gain=answers.gain.estimate.item(1),
         covariates=tuple(part.covariate.name for part in model.encoding.parts),
         contributions=dict(zip(QUANTITIES, contributions.T, strict=True)),
+        limits=limits,
         exact=exact,
         sampling_error=float(split.standard_errors.max(initial=0.0)),
         warnings=answers.warnings(0) + ([_unusual_mixtures(unusual)] if unusual > MOST_UNUSUAL else []),
@@ -97,19 +106,35 @@ class _Mixtures:
 
     def worth(self, coalitions: Flags) -> Floats:
         """Each mixture's QUANTITIES, without their bands."""
-        chunks = range(0, len(coalitions), _CHUNK)
-        return np.vstack([self._lives(coalitions[first : first + _CHUNK]) for first in chunks]) * self._scale
+        found = np.empty((len(coalitions), len(QUANTITIES)))
+        for rows, queries in self._queries(coalitions).chunks():
+            transplant, never = both = self._model.courses(queries, queries.horizon, errors=False)
+            outside = never.rates.patients.outside[:, :-1].any(
+                axis=1
+            )  # the last is the wait, which all share
+            self.unusual = np.concatenate([self.unusual, outside | transplant.sparse() | never.sparse()])
+            after, waiting = (course.time(queries.horizon).value for course in both)
+            found[rows] = np.column_stack([after - waiting, after, waiting])
+        return found * self._scale
 
-    def _lives(self, coalitions: Flags) -> Floats:
+    def standard_errors(self) -> Floats:
+        """Of the contributions to the gain. They are sums of gains, so their loadings split as those do."""
+
+        def loadings(coalitions: Flags) -> Floats:
+            after, waiting = self._model.estimates(self._queries(coalitions), DIFFERENCES["gain"])
+            return np.hstack([*after.estimate.minus(waiting.estimate).loadings.values()])
+
+        players = len(self.differing)
+        empty, full = loadings(np.array([[False] * players, [True] * players], bool))
+        split = exact_split if 2**players <= _WITH_ERRORS else partial(sampled_split, coalitions=_WITH_ERRORS)
+        errors: Floats = np.linalg.norm(split(players, loadings, empty, full).values, axis=1) * self._scale
+        return errors
+
+    def _queries(self, coalitions: Flags) -> Queries:
         from_patient = np.zeros((len(coalitions), len(self._own)), bool)
         from_patient[:, self._changing] = coalitions[:, self._player]
         terms, asked = np.where(from_patient, self._own, self._other), self._asked
-        queries = Queries.of(terms, asked.alive_time, asked.waiting_time, asked.horizon)
-        transplant, never = self._model.courses(queries, queries.horizon, errors=False)
-        outside = never.rates.patients.outside[:, :-1].any(axis=1)  # the last is the wait, which all share
-        self.unusual = np.concatenate([self.unusual, outside | transplant.sparse() | never.sparse()])
-        after, waiting = transplant.mean_life(queries.horizon), never.mean_life(queries.horizon)
-        return np.column_stack([after - waiting, after, waiting])
+        return Queries.of(terms, asked.alive_time, asked.waiting_time, asked.horizon)
 
 
 def _unusual_mixtures(share: float) -> Caution:

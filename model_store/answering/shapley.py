@@ -43,12 +43,12 @@ def exact_split(players: int, worth: Worth, empty: Floats, full: Floats) -> Spli
     return Split(values, np.zeros_like(values), 1 / ((players - 1) * comb(players, sizes[1:-1])))
 
 
-def sampled_split(players: int, worth: Worth, empty: Floats, full: Floats) -> Split:
+def sampled_split(players: int, worth: Worth, empty: Floats, full: Floats, coalitions: int = 0) -> Split:
     """Within one order the parts add up to the total, so their means do too. It needs two players or more.
 
     An order and its reverse share out an interaction of two players exactly; only higher ones leave an error.
     """
-    pairs = max(SAMPLED_COALITIONS // (2 * (players - 1)), FEWEST_PAIRS)
+    pairs = max((coalitions or SAMPLED_COALITIONS) // (2 * (players - 1)), FEWEST_PAIRS)
     # Unlike the newer generators, RandomState keeps its stream from one version of numpy to the next.
     turns = np.random.RandomState(0).random_sample((pairs, players)).argsort(axis=1)
     turns = np.vstack([turns, players - 1 - turns])  # (orders, players): how many joined before each

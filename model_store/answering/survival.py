@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from model_store.answering.staying import Staying
-from model_store.answering.warnings import Warnings
+from model_store.answering.warnings import CONTRADICTORY, Warnings, in_words
 from model_store.arrays import Floats
 from model_store.multistate.course import Course
+from model_store.multistate.illness_death import breaks_bound
 from model_store.uncertainty.bands import (
     Band,
     bounded_band,
@@ -36,12 +36,15 @@ class SurvivalCurves:
     staying_listed: Band | None = None  # these two if offers were asked for
     chance_of_transplant: Band | None = None  # by each time
 
-    def with_staying(self, staying: Staying, level: Floats) -> "SurvivalCurves":
-        critical, chance = critical_value(level), staying.chance(self.times)
+    def with_staying(self, staying: Course, level: Floats) -> "SurvivalCurves":
+        critical = critical_value(level)
+        alive, chance = staying.survival(self.times), staying.incidence(self.times)
+        broken = breaks_bound(alive.value, self.without_transplant.estimate, chance.value).any()
         return replace(
             self,
-            staying_listed=survival_band(staying.survival(self.times), self.times, critical),
+            staying_listed=survival_band(alive, self.times, critical),
             chance_of_transplant=bounded_band(chance.value, chance.standard_error(), 1.0, critical),
+            warnings=self.warnings + in_words(CONTRADICTORY * bool(broken), {}, {}),
         )
 
     def in_unit(self, times: Floats, scale: float) -> "SurvivalCurves":

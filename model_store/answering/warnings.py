@@ -37,7 +37,7 @@ HARDLY_EVER = 20  # one in this many
 # After the encoding's bits.
 SPARSE = {TRANSPLANTED: 1 << 6, WAITING: 1 << 7}
 EXTRAPOLATED, INDEX_OUTSIDE, WAIT_OUTSIDE, IMPLAUSIBLE_LIFETIME = (1 << bit for bit in range(8, 12))
-RARELY_TRANSPLANTED, RARELY_LEFT_WAITING = 1 << 12, 1 << 13
+RARELY_TRANSPLANTED, RARELY_LEFT_WAITING, CONTRADICTORY = (1 << bit for bit in range(12, 15))
 
 _RANGES = {
     OUTSIDE_RANGE: "a numeric covariate",
@@ -96,6 +96,11 @@ def in_words(bits: int, doubts: Doubts, tail_share: Mapping[Transition, float]) 
             "Such patients are hardly ever left waiting: at their rate of transplant, under 1 in "
             f"{HARDLY_EVER} would stay long enough to show their life without one. "
             "The band may be too narrow."
+        )
+    if bits & CONTRADICTORY:
+        found["contradictory_choices"] = (
+            "Staying listed and never being transplanted differ by more than the chance of an organ allows, "
+            "so one of them is wrong. This model fitted them apart. Train it again with this release."
         )
     if bits & EXTRAPOLATED:
         found["beyond_follow_up"] = (

@@ -1,12 +1,13 @@
 """One transition's hazard: its value for patients, and the errors of anything built on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from model_store.arrays import Floats, Integers
+from model_store.hazards.correction import Correction, Design
 from model_store.hazards.index import Index, Located
 from model_store.hazards.products import Panels, times
 from model_store.hazards.support import Support
@@ -28,7 +29,7 @@ class Covariance:
     root: Floats  # (parameters, r): a square root of their covariance, with β held
     centre: Floats  # (1 + 2 × axes, terms): the mean terms of comparable patients, a quadratic in each place
     response: Floats | None = None  # (parameters, columns of `Index.root`): how they move with β's errors
-    with_transplanted: Floats | None = None  # the correlations of `root`'s columns with that hazard's
+    with_transplanted: Floats | None = None  # format 2's later death: the two roots' correlations
 
     @cached_property
     def _packed(self) -> Panels:
@@ -77,6 +78,12 @@ class Rates(NamedTuple):
     hazard: Floats  # (n, bins), per unit of time
     local: Floats  # what the surface needs to give its sensitivity
     features: Floats  # those of the departures
+    design: Design | None = None  # of the hazard's correction, if `hazard` includes that
+
+    def corrected(self, correction: Correction, design: Design) -> "Rates":
+        return self._replace(
+            hazard=self.hazard * np.exp(design.log_ratio(correction.coefficients)), design=design
+        )
 
 
 @dataclass(frozen=True)
@@ -95,6 +102,7 @@ class FittedHazard:
     covariance: Covariance
     departures: Departures | None = None
     levels: Levels | None = None
+    correction: Correction | None = None  # for those who stay on the list
 
     @cached_property
     def lower(self) -> Floats:
@@ -132,8 +140,9 @@ class FittedHazard:
 
     @cached_property
     def without_errors(self) -> "FittedHazard":
-        """The same rates, and quicker, but `delta_method` can't use them. `benchmarks.explain` times it."""
-        return replace(self, surface=self.surface.without_errors())
+        """The same rates, and quicker. `benchmarks.explain` times it."""
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(_WithoutErrors(**parts), surface=self.surface.without_errors())
 
     def rates(self, patients: Located) -> Rates:
         log_hazard, local = self.surface.at(patients.place)
@@ -175,4 +184,12 @@ class FittedHazard:
             own += to_level * self.levels.shared_root[rows].sum(axis=1)
             on_beta += to_level * self.levels.response[rows].sum(axis=1)
             loadings[f"{name} levels"] = to_level * self.levels.own_root[rows].sum(axis=1)
-        return Estimate(value, self.covariance.by_source(name, own) | loadings, variance)
+        estimate = Estimate(value, self.covariance.by_source(name, own) | loadings, variance)
+        if self.correction and rates.design:
+            return estimate.plus(self.correction.delta_method(rates.design, gradient))
+        return estimate
+
+
+class _WithoutErrors(FittedHazard):
+    def delta_method(self, value: Floats, gradient: Floats, rates: Rates) -> Estimate:
+        return Estimate.exact(value)

@@ -6,7 +6,7 @@ import numpy as np
 
 from model_store.arrays import Floats
 
-FEW = 64  # queries; among no more than these, each gets the very digits that it gets alone
+FEW = 192  # rows; among no more than these, each gets the very digits that it gets alone
 _PANEL = 16  # columns
 
 

@@ -1,43 +1,21 @@
-"""The choices that an answer compares, and the life that each gives."""
+"""What lies ahead of patients who are in one state: the time in each state, and the chance of each."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from model_store.arrays import Flags, Floats
+from model_store.card import State
 from model_store.hazards.fitted import FittedHazard, Rates
-from model_store.hazards.index import Located
-from model_store.hazards.products import FEW, running_totals
-from model_store.multistate.transitions import Transition
-from model_store.queries.query import Queries
+from model_store.multistate.sojourn import CERTAIN, Quadrature, Sojourn, residual_life
 from model_store.uncertainty.estimates import Estimate
 
-_CERTAIN = 60.0  # a cumulative hazard that nobody outlives; larger ones would only cost precision
+Values = Mapping[State, float]
+"""What a unit of time in each living state is worth."""
 
-
-def overlap(lower: Floats, upper: Floats, start: Floats, stop: Floats) -> Floats:
-    """The time that (start, stop] spends in each bin. Bins make a new last axis."""
-    width: Floats = np.maximum(np.minimum(upper, stop[..., None]) - np.maximum(lower, start[..., None]), 0.0)
-    return width
-
-
-def residual_life(hazard: Floats, width: Floats) -> tuple[Floats, Floats, Floats]:
-    """m, the part of it lived in each bin, and its derivative with respect to each bin's log hazard.
-
-    With x = hazard × width and S the survival at a bin's start, that bin holds S (1 − e⁻ˣ) / hazard.
-    Raising its hazard shrinks that part, and every later part by the factor e⁻ˣ.
-    """
-    minus_x = -np.minimum(hazard * width, _CERTAIN)
-    at_end = np.exp(running_totals(minus_x)) / hazard
-    lived = at_end * np.expm1(-minus_x)
-    so_far = running_totals(lived)
-    total = so_far[..., -1:]
-    return total[..., 0], lived, minus_x * (total - so_far - at_end) - lived
-
-
-Hazards = Mapping[Transition, FittedHazard]
+LIFE: Values = {"waiting": 1.0, "transplanted": 1.0}
 
 
 class Life(NamedTuple):
@@ -46,24 +24,34 @@ class Life(NamedTuple):
     sparse: Flags  # few comparable patients were at risk
 
 
-@dataclass(frozen=True)
-class Course:
-    """What lies ahead of some patients under one strategy."""
+class Exit(NamedTuple):
+    """One way of leaving a state, for some patients."""
 
     fitted: FittedHazard
     rates: Rates
-    now: Floats  # (n,), on the hazard's clock
+    # Unless it is death: from times of leaving, (n, k), to the course of each of those n × k.
+    onward: Callable[[Floats], "Course"] | None = None
+
+    def errors(self, gradient: Floats) -> Estimate:
+        """Those that it gives an estimate with these derivatives along its log hazards."""
+        return self.fitted.delta_method(np.zeros(len(gradient)), gradient, self.rates)
+
+
+@dataclass(frozen=True)
+class Course:
+    """Where a method takes `times`, they are for one patient, or there is one for each."""
+
+    exits: tuple[Exit, ...]  # death first; they have the same time bins
+    now: Floats  # (n,), on their clock
     longest: Floats | float  # that each can still live
 
-    @classmethod
-    def of(cls, fitted: FittedHazard, patients: Located, queries: Queries, reach: Floats | None) -> "Course":
-        """`reach` is how far ahead each patient will be followed, if that is known."""
-        now = fitted.transition.now(queries.alive_time, queries.waiting_time)
-        if reach is not None and len(now) > FEW and (now + reach).max() < fitted.short.edges[-1]:
-            fitted = fitted.short
-        ageing = fitted.tail.ageing
-        longest = ageing.time_left(queries.terms, queries.alive_time) if ageing else np.inf
-        return cls(fitted, fitted.rates(patients), now, longest)
+    @property
+    def fitted(self) -> FittedHazard:
+        return self.exits[0].fitted
+
+    @property
+    def rates(self) -> Rates:
+        return self.exits[0].rates
 
     def time_in_bins(self, span: Floats) -> Floats:
         """How much of the next `span` (n,) falls in each bin."""
@@ -77,6 +65,80 @@ class Course:
         """The horizon, or the most that a human life has left if that is less."""
         return np.minimum(horizon, self.longest)
 
+    def sparse(self) -> Flags:
+        """Whether few comparable patients were at risk."""
+        return self.fitted.support.sparse(self.rates.patients.place, self.now)
+
+    # Through all the states to come.
+
+    def time(self, horizon: Floats, values: Values = LIFE) -> Estimate:
+        """The expected time in each state within the horizon, times its value."""
+        span, value = self.span(horizon), values[self.fitted.transition.state]
+        if len(self.exits) == 1:
+            mean, _, gradient = self._residual_life(horizon)
+            return self.fitted.delta_method(value * mean, value * gradient, self.rates)
+        stay = self.sojourn(span)
+        total = self._composed(stay, span, value * stay.time, 0.0, lambda then, left: then.time(left, values))
+        return total._replace(value=np.minimum(total.value, span * max(values.values())))
+
+    def survival(self, times: Floats, values: Values = LIFE) -> Estimate:
+        """The chance of being in each state after each of `times`, times its value: by default, of life."""
+        possible, value = times <= self.longest, values[self.fitted.transition.state]
+        if len(self.exits) == 1:
+            increments = self.rates.hazard * self.time_in_bins(times)
+            alive = value * np.exp(-increments.sum(axis=1)) * possible
+            return self.fitted.delta_method(alive, -increments * alive[:, None], self.rates)
+        stay = self.sojourn(span := self.span(times))
+        total = self._composed(
+            stay, span, 0 * stay.time, value * stay.at_end, lambda then, left: then.survival(left, values)
+        )
+        total = total.weighted(possible[:, None].astype(float))
+        return total._replace(value=np.minimum(total.value, max(values.values())))
+
+    def incidence(self, times: Floats) -> Estimate:
+        """The chance of having left alive within each of `times`: the cumulative incidence."""
+        stay = self.sojourn(self.span(times))
+        entered = [own.rates.hazard * stay.time * bool(own.onward) for own in self.exits]
+        value, at_stake = stay.total(np.sum(entered, axis=0))
+        return self._with_errors(Estimate.exact(np.minimum(value, 1.0)), entered, at_stake)
+
+    def after(self, delays: Floats) -> "Course":
+        """That of those who leave alive at these times (n, k)."""
+        (onward,) = (own.onward for own in self.exits if own.onward)
+        return onward(delays)
+
+    def sojourn(self, span: Floats) -> Sojourn:
+        leaving = np.sum([own.rates.hazard for own in self.exits], axis=0)
+        return Sojourn(leaving, np.minimum(self.time_in_bins(span), CERTAIN / leaving))
+
+    def _composed(
+        self,
+        stay: Sojourn,
+        span: Floats,
+        in_state: Floats,
+        at_end: Floats | float,
+        later: Callable[["Course", Floats], Estimate],
+    ) -> Estimate:
+        """What is earned here, and what `later` gives for each state that follows and the time then left."""
+        total, earned = Estimate.exact(in_state.sum(axis=1) + at_end), []
+        for own in self.exits:
+            earned.append(np.zeros_like(in_state))
+            if own.onward:
+                entered = own.rates.hazard * stay.time
+                rule = Quadrature(stay.leaving_times(), entered)
+                ahead = later(own.onward(rule.nodes), np.maximum(span[:, None] - rule.nodes, 0.0).ravel())
+                total = total.plus(ahead.weighted(rule.weights))
+                earned[-1] = entered * rule.interpolated(ahead.value.reshape(rule.nodes.shape))
+        return self._with_errors(total, earned, stay.total(sum(earned, in_state), at_end)[1])
+
+    def _with_errors(self, total: Estimate, earned: list[Floats], at_stake: Floats) -> Estimate:
+        """A higher hazard adds to what is earned by leaving that way, and takes from all that is at stake."""
+        for own, by_leaving in zip(self.exits, earned, strict=True):
+            total = total.plus(own.errors(by_leaving - own.rates.hazard * at_stake))
+        return total
+
+    # Where death is the only way out.
+
     def life(self, horizon: Floats) -> Life:
         mean, lived, gradient = self._residual_life(horizon)
         return Life(
@@ -85,24 +147,10 @@ class Course:
             sparse=self.sparse(),
         )
 
-    def mean_life(self, horizon: Floats) -> Floats:
-        """That of `life`, without the errors, which take most of its time."""
-        return self._residual_life(horizon)[0]
-
     def _residual_life(self, horizon: Floats) -> tuple[Floats, Floats, Floats]:
         span = self.span(horizon)
         mean, lived, gradient = residual_life(self.rates.hazard, self.time_in_bins(span))
         return np.minimum(mean, span), lived, gradient
-
-    def sparse(self) -> Flags:
-        """Whether few comparable patients were at risk."""
-        return self.fitted.support.sparse(self.rates.patients.place, self.now)
-
-    def survival(self, times: Floats) -> Estimate:
-        """The chance of being alive after each of `times`, for one patient."""
-        increments = self.rates.hazard * self.time_in_bins(times)
-        alive = np.exp(-increments.sum(axis=1)) * (times <= self.longest)
-        return self.fitted.delta_method(alive, -increments * alive[:, None], self.rates)
 
     def log_cumulative_hazard(self, horizon: Floats) -> Estimate:
         increments = self.rates.hazard * self.time_in_bins(self.span(horizon))

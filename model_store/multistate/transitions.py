@@ -24,6 +24,10 @@ class Transition:
     def event(self) -> str:
         return {"dead": "death", "transplanted": "transplant", "removed": "removal"}[self.destination]
 
+    def from_decision(self) -> "Transition":
+        """The same from a landmark: its clock starts at the decision, and its hazard may use the wait."""
+        return replace(self, clock="decision", uses_wait=True)
+
     def now(self, alive_time: Floats, waiting_time: Floats) -> Floats:
         """A time since listing, on this transition's clock. The decision is taken at the waiting time."""
         return alive_time if self.clock == "listing" else alive_time - waiting_time
@@ -37,14 +41,17 @@ WAITING = Transition("waiting", "waiting", "dead", "listing", "while waiting")
 TRANSPLANTED = Transition(
     "transplanted", "transplanted", "dead", "decision", "after transplant", uses_wait=True, uses_donor=True
 )
-WAITING_FROM_DECISION = replace(WAITING, clock="decision", uses_wait=True)
+WAITING_FROM_DECISION = WAITING.from_decision()
 """Takes the place of WAITING where covariates change, and is looked up as that."""
 
-DEATH_ON_LIST = Transition("death_on_list", "waiting", "dead", "decision", "while waiting", uses_wait=True)
-LATER_TRANSPLANT = replace(
-    DEATH_ON_LIST, name="later_transplant", destination="transplanted", phrase="from the list"
+LATER_TRANSPLANT = Transition("later_transplant", "waiting", "transplanted", "listing", "from the list")
+"""What a model with offers adds. It runs on the clock of WAITING."""
+
+DEATH_ON_LIST, LATER_DEATH = (
+    replace(WAITING_FROM_DECISION, name="death_on_list"),
+    replace(WAITING_FROM_DECISION, name="later_death", state="transplanted", phrase="after transplant"),
 )
-LATER_DEATH = replace(DEATH_ON_LIST, name="later_death", state="transplanted", phrase="after transplant")
+"""Those who stay listed, on one clock: in the report's life tables, and as format 2 fitted them."""
 
 TRANSITIONS = (WAITING, TRANSPLANTED)
 """Those of every model. Wherever transitions are listed, it is in this order."""
@@ -59,5 +66,4 @@ class Strategy(NamedTuple):
 
 TRANSPLANT = Strategy("transplanted", (TRANSPLANTED,))  # at the query's waiting time
 NEVER = Strategy("waiting", (WAITING,))
-STAYING = Strategy("waiting", (DEATH_ON_LIST, LATER_TRANSPLANT, LATER_DEATH))
-"""What a model with offers adds: the list as it really ran, given the patient at a decision time."""
+STAYING = Strategy("waiting", (WAITING, LATER_TRANSPLANT, TRANSPLANTED))  # for whatever organ comes

@@ -1,6 +1,6 @@
 """Check a query against a model, and hold checked queries as arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from math import inf
 from operator import or_
@@ -33,6 +33,7 @@ def scale_of(own: TimeUnit, asked: object) -> float | None:
 
 DEFAULT_LEVEL = 0.95
 LIFETIME = "lifetime"
+CHUNK = 512  # queries
 
 _BAD_UNIT = Problem("time_unit", "invalid_time_unit", 'must be "days", "months" or "years"')
 _TRANSPLANTED = Problem(
@@ -81,6 +82,11 @@ class Queries(NamedTuple):
 
     def take(self, rows: slice | Integers) -> "Queries":
         return Queries._make(column[rows] for column in self)
+
+    def chunks(self) -> Iterator[tuple[slice, "Queries"]]:
+        """A few at a time, so that temporaries stay in the processor's cache."""
+        for rows in (slice(first, first + CHUNK) for first in range(0, len(self.alive_time), CHUNK)):
+            yield rows, self.take(rows)
 
     @classmethod
     def stack(cls, queries: Sequence[Query]) -> "Queries":

@@ -17,9 +17,9 @@ from pydantic import ValidationError
 from model_store.card import Card
 from model_store.errors import CorruptModelError, StoreError
 from model_store.model import Model
-from model_store.store import format1, format2
+from model_store.store import format1, named_arrays
 
-READERS = {1: format1.unpack, 2: format2.unpack}
+READERS = {1: format1.unpack, 2: named_arrays.unpack, 3: named_arrays.unpack}
 FORMAT_VERSION = max(READERS)  # the one that is written
 MANIFEST = "manifest.json"
 ARRAYS = "arrays.npz"
@@ -34,7 +34,7 @@ class Manifest(NamedTuple):
 def encode(model: Model) -> tuple[dict[str, bytes], str]:
     """A version's files by name, and their fingerprint. Equal models give equal bytes."""
     archive = io.BytesIO()
-    np.savez(archive, allow_pickle=False, **dict(sorted(format2.pack(model.hazards).items())))
+    np.savez(archive, allow_pickle=False, **dict(sorted(named_arrays.pack(model.hazards).items())))
     arrays, card = archive.getvalue(), model.card.model_dump(mode="json")
     checksums = {"card": _json_checksum(card), ARRAYS: hashlib.sha256(arrays).hexdigest()}
     manifest = {"format_version": FORMAT_VERSION, "checksums": checksums, "card": card}

@@ -15,7 +15,7 @@ from model_store.hazards.index import Index
 from model_store.hazards.support import Support
 from model_store.hazards.surfaces import Coefficients, KernelSurface, SplineSurface, Surface
 from model_store.hazards.tail import Tail
-from model_store.multistate.course import Hazards
+from model_store.multistate.strategies import Hazards
 from model_store.multistate.transitions import TRANSITIONS, TRANSPLANTED, WAITING, Transition
 
 _STATE = {TRANSPLANTED: 0, WAITING: 1}

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri, owens_t
 from model_store.arrays import Floats, Integers
 from model_store.uncertainty.estimates import Estimate
 
-_WIDEST = 30.0  # on the logit or log scale; the band then spans the whole range
+WIDEST = 30.0  # on the logit or log scale; the band then spans the whole range
 _TINY = 1e-300  # added to a divisor that may be zero
 
 
@@ -48,7 +48,7 @@ def bounded_band(estimate: Floats, error: Floats, ceiling: Floats | float, criti
     share = np.minimum(estimate / ceiling, 1 - 1e-12)
     rest = 1 - share
     per_logit = estimate * rest
-    odds = np.expm1(np.minimum(critical * error / (per_logit + _TINY), _WIDEST))
+    odds = np.expm1(np.minimum(critical * error / (per_logit + _TINY), WIDEST))
     reach = per_logit * odds
     lower = np.maximum(estimate - reach / (1 + rest * odds), 0.0)
     return Band(estimate, error, lower, np.minimum(estimate + reach / (1 + share * odds), ceiling))
@@ -90,7 +90,7 @@ def compare(first: Estimate, second: Estimate, ceiling: Floats | float, critical
 def ratio_band(log_ratio: Estimate, critical: Floats) -> Band:
     """Symmetric in the log."""
     ratio, log_error = np.exp(log_ratio.value), log_ratio.standard_error()
-    factor = np.exp(np.minimum(critical * log_error, _WIDEST))
+    factor = np.exp(np.minimum(critical * log_error, WIDEST))
     return Band(ratio, ratio * log_error, ratio / factor, ratio * factor)
 
 

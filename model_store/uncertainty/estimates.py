@@ -1,8 +1,9 @@
 """An estimate that carries its errors, so that those of any difference follow from it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from model_store.arrays import Floats, Integers
 
@@ -11,12 +12,18 @@ class Estimate(NamedTuple):
     """For n queries: value − truth = Σ loadings[source] · z[source] + the rest.
 
     A source of error, such as β or one hazard's coefficients, is a vector z of independent standard normal
-    draws. Estimates are correlated through the sources that they share.
+    draws. Estimates are correlated through the sources that they share. A kernel smoother leaves a rest whose
+    correlations between queries are not known. They are taken at their worst: 1 in a sum over queries, and 0
+    in a difference.
     """
 
     value: Floats  # (n,)
     loadings: dict[str, Floats]  # by source, (n, r)
-    unshared: Floats  # (n,): the variance of the rest, whose correlations are not known and count as 0
+    unshared: Floats  # (n,): the variance of the rest
+
+    @classmethod
+    def exact(cls, value: Floats) -> "Estimate":
+        return cls(value, {}, np.zeros(len(value)))
 
     def variance(self) -> Floats:
         return self.covariance(self) + self.unshared
@@ -48,8 +55,37 @@ class Estimate(NamedTuple):
         loadings = {source: values[rows] for source, values in self.loadings.items()}
         return Estimate(self.value[rows], loadings, self.unshared[rows])
 
+    def weighted(self, weights: Floats) -> "Estimate":
+        """The weighted sum of each k queries in turn. `weights` is (n, k), for n × k queries."""
+        loadings = {
+            source: np.vecmat(weights, values.reshape(*weights.shape, values.shape[1]))
+            for source, values in self.loadings.items()
+        }
+        value, unshared = (
+            np.vecdot(weights, own.reshape(weights.shape)) for own in (self.value, np.sqrt(self.unshared))
+        )
+        return Estimate(value, loadings, unshared**2)
+
     def mean(self) -> "Estimate":
         """Over the queries, as one."""
-        loadings = {source: values.mean(axis=0, keepdims=True) for source, values in self.loadings.items()}
-        unshared = self.unshared.mean(keepdims=True) / len(self.value)
-        return Estimate(self.value.mean(keepdims=True), loadings, unshared)
+        return self.weighted(np.full((1, len(self.value)), 1 / len(self.value)))
+
+
+class GroupSums:
+    """Add up the estimates of each group's queries, some queries at a time."""
+
+    def __init__(self, groups: Integers) -> None:
+        """`groups` gives each query's; −1 is none."""
+        kept, count = np.flatnonzero(groups >= 0), groups.max() + 1
+        self._members = csr_array((np.ones(len(kept)), (kept, groups[kept])), (len(groups), count))
+        self._shared, self._rest = Estimate.exact(np.zeros(count)), np.zeros(count)
+
+    def add(self, rows: slice, estimate: Estimate) -> None:
+        members: Any = self._members[rows].T
+        loadings = {source: members @ values for source, values in estimate.loadings.items()}
+        self._shared = self._shared.plus(Estimate(members @ estimate.value, loadings, 0 * self._rest))
+        self._rest += members @ np.sqrt(estimate.unshared)
+
+    @property
+    def total(self) -> Estimate:
+        return self._shared._replace(unshared=self._rest**2)

@@ -40,7 +40,7 @@ FIELDS = {  # ? marks a field that may be left out
     "CurveRequest": f"patient alive_times waiting_time? {OPTIONS}",
     "SurfaceRequest": f"patient alive_times? waiting_times? {OPTIONS}",
     "SurvivalRequest": f"patient alive_time waiting_time? {OPTIONS} times? offers?",
-    "RankRequest": f"candidates {OPTIONS} top? by?",
+    "RankRequest": f"candidates {OPTIONS} top? by? rank_intervals?",
     "OfferRequest": f"patient alive_time {OPTIONS}",
     "ExplainRequest": f"patient alive_time waiting_time? {OPTIONS} reference? reference_donor?",
     "Candidate": "id patient alive_time",
@@ -63,9 +63,10 @@ FIELDS = {  # ? marks a field that may be left out
     "SurvivalReply": f"{CONTEXT} curve time_to_equal_risk time_to_equal_survival warnings",
     "ExplainReply": f"{CONTEXT} alive_time waiting_time gain reference_gain contributions exact "
     "sampling_error warnings reference_warnings",
-    "Contribution": "covariate gain with_transplant without_transplant",
+    "Contribution": "covariate gain with_transplant without_transplant gain_lower? gain_upper?",
     "RankReply": f"{CONTEXT} ranking errors by",
-    "RankedCandidate": f"id rank gain with_transplant without_transplant warnings {OFFER}",
+    "RankedCandidate": f"id rank gain with_transplant without_transplant warnings {OFFER} "
+    "rank_lower? rank_upper? chance_in_top?",
     "RefusedCandidate": "id code message",
     "VersionsReply": f"{CONTEXT} versions",
     "ModelVersion": "version saved active",

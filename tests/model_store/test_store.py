@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from model_store.errors import StoreError
 from model_store.model import Model
-from model_store.store import CorruptModelError, EmptyStoreError, Store, UnknownVersionError, format2
+from model_store.store import CorruptModelError, EmptyStoreError, Store, UnknownVersionError, named_arrays
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def store(tmp_path):
 
 def assert_same_model(one, other):
     assert one.card == other.card
-    mine, theirs = format2.pack(one.hazards), format2.pack(other.hazards)
+    mine, theirs = named_arrays.pack(one.hazards), named_arrays.pack(other.hazards)
     assert mine.keys() == theirs.keys()
     for name, array in mine.items():
         np.testing.assert_array_equal(array, theirs[name], strict=True)
@@ -46,7 +46,7 @@ def test_a_version_is_plain_json_and_arrays_with_ordinary_checksums(registry_sto
     assert sorted(file.name for file in folder.iterdir()) == ["arrays.npz", "manifest.json"]
     manifest = json.loads((folder / "manifest.json").read_text())
     archive = (folder / "arrays.npz").read_bytes()
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     assert manifest["checksums"]["arrays.npz"] == hashlib.sha256(archive).hexdigest()
     assert {"covariates", "settings", "patients", "data_hash"} <= manifest["card"].keys()
     assert all(array.dtype.kind in "fiub" for array in np.load(io.BytesIO(archive)).values())
@@ -129,7 +129,7 @@ DAMAGE = {
     "not a valid manifest": lambda folder: os.truncate(folder / "manifest.json", 1000),
     "is not a valid": lambda folder: (folder / "manifest.json").write_text("[" * 100_000),
     "manifest.json does not match": lambda folder: replace_in(folder / "manifest.json", b"years", b"days"),
-    "model format 3.*Upgrade": lambda folder: (folder / "manifest.json").write_text('{"format_version": 3}'),
+    "model format 4.*Upgrade": lambda folder: (folder / "manifest.json").write_text('{"format_version": 4}'),
 }
 
 
@@ -182,10 +182,10 @@ def test_no_flipped_bit_gives_a_different_model(store, registry_model, name, dat
 @pytest.mark.parametrize("name", ["index.projection", "waiting.surface.baseline", "transplanted.edges"])
 @pytest.mark.parametrize("damage", [lambda a: a[1:], lambda a: a * np.nan, lambda a: None])
 def test_arrays_that_do_not_fit_the_card_are_refused(store, registry_model, monkeypatch, name, damage):
-    arrays = format2.pack(registry_model.hazards)
+    arrays = named_arrays.pack(registry_model.hazards)
     if (damaged := damage(arrays.pop(name))) is not None:
         arrays[name] = damaged
-    monkeypatch.setattr(format2, "pack", lambda _: arrays)
+    monkeypatch.setattr(named_arrays, "pack", lambda _: arrays)
     with pytest.raises(StoreError, match="the fault is in this release") as refusal:
         store.load(store.save(registry_model, activate=False))
     assert "corrupt" not in str(refusal.value)  # its checksums match, so it is as it was written
@@ -199,8 +199,8 @@ class Tripwire:
 def test_a_pickle_is_neither_written_nor_loaded_even_with_the_right_checksums(
     store, registry_model, monkeypatch
 ):
-    model, arrays = registry_model, format2.pack(registry_model.hazards)
-    monkeypatch.setattr(format2, "pack", lambda _: arrays | {"extra": np.array([Tripwire()])})
+    model, arrays = registry_model, named_arrays.pack(registry_model.hazards)
+    monkeypatch.setattr(named_arrays, "pack", lambda _: arrays | {"extra": np.array([Tripwire()])})
     with pytest.raises(ValueError, match="allow_pickle"):
         store.save(model)
     savez = np.savez

@@ -7,7 +7,7 @@ import polars as pl
 
 from model_store.arrays import Floats
 from model_store.card import Covariate, Example, FollowUp, IndexDistribution
-from model_store.multistate.course import Hazards
+from model_store.multistate.strategies import Hazards
 from model_store.multistate.transitions import TRANSPLANTED, WAITING
 from model_store.queries.encoding import Encoding
 from model_store.queries.query import DEFAULT_LEVEL

@@ -25,7 +25,10 @@ def with_tail(
 ) -> FittedHazard:
     """`hazard` has one flat bin past follow-up, at its level over the last stretch."""
     slope, end = smoothed.slope, hazard.tail.start
-    if ageing:
+    is_death = hazard.transition.destination == "dead"
+    if not is_death:  # it has the same bins, and stays level
+        slope = slope._replace(estimate=0.0)
+    elif ageing:
         slope = max(slope, rise_with_age(hazard, ageing, rows, indexed))
     edges = end + np.append(0, _widths(end, ageing).cumsum())
     elapsed = (edges[1:] + edges[:-1]) / 2 - smoothed.stretch.centre
@@ -37,7 +40,7 @@ def with_tail(
         elapsed=np.append(np.zeros(len(smoothed.bins)), elapsed),
         slope=slope.estimate,
         slope_error=float(np.hypot(np.sqrt(slope.variance), tuning.SLOPE_DOUBT * slope.estimate)),
-        ageing=ageing,
+        ageing=ageing if is_death else None,
     )
     return replace(
         hazard, edges=np.concatenate([smoothed.bins.edges, edges[1:-1], [FOR_EVER * end]]), tail=tail

@@ -20,7 +20,6 @@ from training.rows.risk_rows import RiskRows
 from training.rows.spells import history_of, require_both_states, split
 
 MOST_LEFT_OUT = 0.1
-_CHUNK = 512  # patients
 
 
 @dataclass(frozen=True)
@@ -108,9 +107,7 @@ def with_typical_organ(model: Model, terms: Floats) -> Floats:
 
 def in_chunks(terms: Floats, time: Floats | float, horizon: float) -> Iterator[tuple[slice, Queries]]:
     """Queries about an organ offered at that time, a few at once so that their arrays stay small."""
-    queries = Queries.of(terms, time, time, horizon)
-    for rows in (slice(first, first + _CHUNK) for first in range(0, len(terms), _CHUNK)):
-        yield rows, queries.take(rows)
+    return Queries.of(terms, time, time, horizon).chunks()
 
 
 def _values(cohort: Cohort, name: str) -> tuple[pl.Series, Integers]:

@@ -226,6 +226,7 @@ class UnderHorizon(Record):
     extrapolated_with_transplant: float  # the share of the time alive that lies beyond follow-up
     extrapolated_without_transplant: float
     top_fifth_shared: float  # with the ranking under `Report.horizon`
+    top_fifth_shared_interval: Interval | None  # from draws of the model's errors, which a kernel has not
 
 
 class TopShares(Record):
@@ -233,6 +234,7 @@ class TopShares(Record):
     level: str
     patients: int
     top_fifth: tuple[float, ...]  # the share of the subgroup that is in it, for each of `Horizons.columns`
+    top_fifth_intervals: tuple[Interval, ...] | None
 
 
 class Horizons(Record):

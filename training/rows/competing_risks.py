@@ -13,7 +13,6 @@ from model_store.multistate.transitions import DEATH_ON_LIST, LATER_DEATH, LATER
 from training.cohort.cohort import Cohort
 from training.rows.risk_rows import RiskRows, WeightsInTime
 from training.rows.spells import FEWEST_DEATHS, Spells
-from training.rows.time_bins import TimeBins
 
 MOST_UNSEEN = 0.1  # share of the recipients who may enter at their transplant, as a few do by rounding
 
@@ -24,6 +23,14 @@ class StayingRows(NamedTuple):
     death: RiskRows
     transplant: RiskRows
     later_death: RiskRows  # entered at the transplant
+
+
+class LaterOrgans(NamedTuple):
+    """A recipient's transplanted spell, once for each of their decision times."""
+
+    rows: RiskRows
+    at_decision: Integers  # the covariate row of that moment
+    delay: Floats  # from it to the transplant
 
 
 def require_recipients_seen_waiting(cohort: Cohort) -> None:
@@ -38,7 +45,14 @@ def require_recipients_seen_waiting(cohort: Cohort) -> None:
         )
 
 
-def staying_rows(cohort: Cohort, decisions: RiskRows, after: RiskRows) -> StayingRows:
+def transplant_rows(cohort: Cohort, waiting: RiskRows) -> RiskRows:
+    """The same time at risk, with a transplant as the event."""
+    from_listing = waiting.transition.clock == "listing"
+    transition = LATER_TRANSPLANT if from_listing else LATER_TRANSPLANT.from_decision()
+    return replace(waiting, transition=transition, event=cohort.transplanted[waiting.patient])
+
+
+def later_organs(cohort: Cohort, decisions: RiskRows, after: RiskRows) -> LaterOrgans:
     """`decisions` end where the wait does, and `after` has the transplanted spells.
 
     A recipient keeps the weight that they had at the transplant.
@@ -46,13 +60,20 @@ def staying_rows(cohort: Cohort, decisions: RiskRows, after: RiskRows) -> Stayin
     spell = np.full(len(cohort), -1)
     spell[after.patient] = np.arange(len(after))
     followed = decisions.take(spell[decisions.patient] >= 0)
-    own = after.take(spell[followed.patient])
+    rows = replace(after.take(spell[followed.patient]), weight=followed.weight)
+    return LaterOrgans(rows, followed.covariate_row, followed.stop)
+
+
+def staying_rows(cohort: Cohort, decisions: RiskRows, after: RiskRows) -> StayingRows:
+    """For life tables: the rows of `later_organs`, on the decision's clock, and those on the list."""
+    own = later_organs(cohort, decisions, after).rows
+    followed = decisions.take(np.isin(decisions.patient, after.patient))
     in_time = followed.in_time and WeightsInTime(
         followed.in_time.edges, np.ones_like(followed.in_time.means) * followed.weight[:, None].astype("f4")
     )
     return StayingRows(
         replace(decisions, transition=DEATH_ON_LIST),
-        replace(decisions, transition=LATER_TRANSPLANT, event=cohort.transplanted[decisions.patient]),
+        transplant_rows(cohort, decisions),
         replace(
             followed,
             transition=LATER_DEATH,
@@ -74,19 +95,21 @@ def any_event(rows: StayingRows) -> RiskRows:
     )
 
 
-def require_enough_events(rows: StayingRows) -> None:
-    for own in rows:
-        if (patients := len(np.unique(own.patient[own.event]))) < FEWEST_DEATHS:
-            raise InputError(
-                worded("{--offers:on} needs {} {}s ", FEWEST_DEATHS, own.transition.event)
-                + f"{own.transition.phrase} among those who were active on the list at a decision time, "
-                + worded("and there are {}. Use a larger cohort, or leave out {--offers:on}.", patients)
-            )
+def require_enough_transplants(rows: RiskRows) -> None:
+    if (patients := len(np.unique(rows.patient[rows.event]))) < FEWEST_DEATHS:
+        raise InputError(
+            worded("{--offers:on} needs {} transplants from the list ", FEWEST_DEATHS)
+            + "among those who were active on the list at a decision time, "
+            + worded("and there are {}. Use a larger cohort, or leave out {--offers:on}.", patients)
+        )
 
 
 class Staying(NamedTuple):
-    rows: StayingRows
-    bins: TimeBins  # for all three
+    """The rows for what staying listed adds to the other two choices."""
+
+    transplant: RiskRows
+    death_on_list: RiskRows | None = None  # where health changes
+    later: LaterOrgans | None = None  # where it does, or where organs differ
 
 
 @dataclass(frozen=True)

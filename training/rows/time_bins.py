@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from model_store.arrays import Floats, Integers
-from model_store.multistate.course import overlap
+from model_store.multistate.sojourn import overlap
 from training.rows.risk_rows import RiskRows, WeightsInTime
 
 LAST_AT_RISK = 3  # follow-up counts as ended once fewer patients than this remain

@@ -1,5 +1,6 @@
 """From a cohort to the rows that each hazard is fitted to, and the table of terms that they point into."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,10 @@ from training.prepare.covariates import period_terms, tame
 from training.rows.competing_risks import (
     AtRisk,
     Staying,
-    StayingRows,
-    any_event,
-    require_enough_events,
+    later_organs,
+    require_enough_transplants,
     require_recipients_seen_waiting,
-    staying_rows,
+    transplant_rows,
 )
 from training.rows.landmarks import Grid, decision_rows, paced_grid, shared_out, shifts, thinned
 from training.rows.risk_rows import RiskRows
@@ -44,9 +44,13 @@ def at_risk(
         found = AtRisk(spells, terms, np.arange(len(cohort)))
         if not offers:
             return found
-        grid = paced_grid(spells.waiting, tuning.STATIC_DECISIONS)
-        rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
-        return replace(found, staying=_staying(cohort, rows, spells.transplanted, grid, None))
+        staying = Staying(transplant_rows(cohort, spells.waiting))
+        require_enough_transplants(staying.transplant)
+        if encoding.donor_terms:
+            grid = paced_grid(spells.waiting, tuning.STATIC_DECISIONS)
+            rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
+            staying = staying._replace(later=_staying(cohort, rows, spells.transplanted, grid, None).later)
+        return replace(found, staying=staying)
     terms, grid = tame(encoding, period_terms(encoding, history, terms)), paced_grid(spells.waiting)
     rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
     if (deaths := len(np.unique(rows.patient[rows.event]))) < FEWEST_DEATHS:
@@ -57,12 +61,8 @@ def at_risk(
         )
     to_transplant, while_active = transplant_rate(cohort, encoding, terms)
     to_removal = removal_rate(cohort, encoding, terms)
-    staying = None
-    if offers:
-        fewer, coarser = thinned(rows, grid, shuffled, tuning.STAYING_THINNING)
-        staying = _staying(cohort, fewer, spells.transplanted, coarser, to_removal)
     rates = [rate for rate in (to_transplant, to_removal) if rate]
-    rows = weighted(rows, rates, cut(rows, tuning.SPLINE_TIME_BINS).edges)
+    decisions, rows = rows, weighted(rows, rates, cut(rows, tuning.SPLINE_TIME_BINS).edges)
     summary = summarise(cohort, rows, for_removal=len(rates) > 1)
     access = tabulate_access(cohort, encoding, terms, while_active) if while_active else None
 
@@ -75,16 +75,25 @@ def at_risk(
 
     transplanted = replace(spells.transplanted, covariate_row=before_transplant)
     both = Spells(renumbered(shared_out(rows, grid)), renumbered(transplanted))
-    staying = staying and staying._replace(rows=StayingRows(*map(renumbered, staying.rows)))
-    return AtRisk(both, terms[used], history.patient[used], summary, access, staying)
+    found = AtRisk(both, terms[used], history.patient[used], summary, access)
+    if not offers:
+        return found
+    fewer, coarser = thinned(decisions, grid, shuffled, tuning.STAYING_THINNING)
+    return replace(found, staying=_staying(cohort, fewer, both.transplanted, coarser, to_removal, renumbered))
 
 
 def _staying(
-    cohort: Cohort, decisions: RiskRows, after: RiskRows, grid: Grid, to_removal: LeavingRate | None
+    cohort: Cohort,
+    decisions: RiskRows,
+    after: RiskRows,
+    grid: Grid,
+    to_removal: LeavingRate | None,
+    renumbered: Callable[[RiskRows], RiskRows] = lambda rows: rows,
 ) -> Staying:
     """A transplant is part of what staying brings, so only removal calls for weights."""
-    unweighted = staying_rows(cohort, decisions, after)
-    require_enough_events(unweighted)
-    bins = cut(any_event(unweighted), tuning.STAYING_TIME_BINS)
-    rows = staying_rows(cohort, weighted(decisions, [to_removal] if to_removal else [], bins.edges), after)
-    return Staying(StayingRows(*(shared_out(own, grid) for own in rows)), bins)
+    require_enough_transplants(transplant_rows(cohort, decisions))
+    left = replace(decisions, event=decisions.event | cohort.transplanted[decisions.patient])
+    edges = cut(left, tuning.STAYING_TIME_BINS).edges
+    rows = renumbered(weighted(decisions, [to_removal] if to_removal else [], edges))
+    transplant = shared_out(transplant_rows(cohort, rows), grid)
+    return Staying(transplant, shared_out(rows, grid), later_organs(cohort, transplant, after))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from model_store.card import DAYS_PER_UNIT, DecisionTimes, Notice
-from model_store.multistate.course import overlap
+from model_store.multistate.sojourn import overlap
 from training import tuning
 from training.cohort.cohort import Cohort
 from training.rounding import rounded

@@ -14,6 +14,7 @@ from training.reading.tables.table import lines_in_words
 from training.report.grouping import Grouping
 from training.report.records import FEWEST_PATIENTS
 from training.versions import cautions
+from training.versions.chance import by_chance
 from training.versions.measures import Differences, warning_counts
 from training.versions.options import CompareOptions
 from training.versions.records import Comparison, LeftOut, Mover, Side, Subgroup, Subgroups, Unscored, Version
@@ -69,6 +70,7 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
         places=places,
         warnings=list(dict.fromkeys(warnings)),
         overall=differences.summary(rows),
+        by_chance=by_chance(models, scored, compared, unit, options.offers, places),
         entering=sorted(entering, key=lambda row: (row.new_rank, row.old_rank, row.id or "")),
         leaving=sorted(leaving, key=lambda row: (row.old_rank, row.new_rank, row.id or "")),
         left_out=_left_out(table, labels.ids, scored, differences),

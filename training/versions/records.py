@@ -63,6 +63,22 @@ class Summary(Record):
     turns_negative: int
 
 
+class Range(Record):
+    """The median of some draws, and the limits of the middle 95%."""
+
+    median: float
+    lower: float
+    upper: float
+
+
+class ByChance(Record):
+    """The change in ranks if nothing had really changed, and the two cohorts had no patient in common."""
+
+    spearman: Range
+    median_move: Range
+    leaving: Range  # the top
+
+
 class Who(Record):
     line: int  # in the file
     id: str | None
@@ -122,6 +138,7 @@ class Comparison(Record):
     places: int  # in the top, before ties at its edge
     warnings: list[Notice]  # about the comparison itself
     overall: Summary
+    by_chance: ByChance | None  # None with a kernel smoother, or where there is no order
     entering: list[Mover]
     leaving: list[Mover]
     left_out: list[LeftOut]

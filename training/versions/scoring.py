@@ -26,7 +26,12 @@ class Scored:
     """One version's answers, as `predict` gives them, for each row of the table."""
 
     answers: pl.DataFrame
-    warnings: list[Notice]  # from reading the table
+    findings: Findings
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Those from reading the table."""
+        return self.findings.warnings
 
     @property
     def errors(self) -> pl.Series:
@@ -75,7 +80,7 @@ def score(
     for side, model in models.items():
         findings = Findings(table, with_trained_codes(options, model.card))
         try:
-            scored[side] = Scored(answer_rows(findings, model, unit, options.offers), findings.warnings)
+            scored[side] = Scored(answer_rows(findings, model, unit, options.offers), findings)
         except InputError as error:
             who = "Neither version can" if str(error) in refusals else f"The {side} version can't"
             refusals[str(error)] = who

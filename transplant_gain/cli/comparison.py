@@ -6,7 +6,7 @@ from textwrap import fill
 
 from training.report.records import FEWEST_PATIENTS
 from training.versions.compare import in_words
-from training.versions.records import Comparison, Mover, Subgroups, Who
+from training.versions.records import Comparison, Mover, Range, Subgroups, Who
 from transplant_gain.cli.terminal import printable, show, show_table
 
 _WIDTH = 80
@@ -144,6 +144,18 @@ def _show_ranks(found: Comparison) -> None:
             f"Rows tied at its edge are all in it, so it holds {top.old:,} under the old version and "
             f"{top.new:,} under the new."
         )
+    if chance := found.by_chance:
+        _say(
+            f"Chance alone would give a Spearman's correlation of {_spread(chance.spearman, '.3f')}, "
+            f"a median move of {_spread(chance.median_move, ',.0f')}, and {_spread(chance.leaving, ',.0f')} "
+            "leaving the top. That is for cohorts with no patient in common; any overlap should lessen it."
+        )
+    elif agreement.spearman is not None:
+        _say("What chance alone would give is not known, as a kernel smoother has no draws of its errors.")
+
+
+def _spread(drawn: Range, form: str) -> str:
+    return f"{drawn.median:{form}} ({drawn.lower:{form}} to {drawn.upper:{form}})"
 
 
 def _show_movers(heading: str, movers: Sequence[Mover], found: Comparison) -> None:

@@ -21,6 +21,7 @@ _SCHEMA = {
     **dict.fromkeys((*QUANTITIES, "total_gain", "reference_gain", "sampling_error"), pl.Float64),
     **dict.fromkeys(("warnings", "reference_warnings"), pl.String),
 }
+_LIMITS = dict.fromkeys(("gain_lower", "gain_upper"), pl.Float64)
 
 
 def explanation_frame(asked: QueryRows, reference: object) -> Any:
@@ -45,9 +46,10 @@ def explanation_frame(asked: QueryRows, reference: object) -> Any:
                 "sampling_error": found.sampling_error,
                 "warnings": warnings_in_a_cell(found.warnings, spelled),
                 "reference_warnings": warnings_in_a_cell(found.reference_warnings, spelled),
+                **(found.limits or dict.fromkeys(_LIMITS)),
             }
         )
-    return long_frame(asked, rows, errors, parts, _SCHEMA)
+    return long_frame(asked, rows, errors, parts, _SCHEMA | _LIMITS, last=list(_LIMITS))
 
 
 def _reference(asked: QueryRows, reference: object) -> tuple[Mapping[str, object], Query]:

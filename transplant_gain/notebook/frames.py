@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from model_store.arrays import Floats
+from model_store.arrays import Floats, Integers
 from model_store.uncertainty.bands import Band
 from training.reading.queries import answer_rows, horizon_in_a_cell, out_of_the_way
 from training.reading.tables import is_pandas
@@ -35,11 +35,14 @@ def long_frame(
     errors: list[str | None],
     parts: Sequence[Mapping[str, object]],
     schema: Mapping[str, type[pl.DataType]],
+    last: Sequence[str] = (),
 ) -> Any:
     """Several lines for each of `rows`, from its entry in `parts`; and for a bad row one, with its error.
 
     Each line repeats its query's own columns. One that bears a name of the answer's becomes `input_NAME`.
+    The columns in `last` are newer. They come at the very end, and make way themselves, as `answer_NAME`.
     """
+    taken = list(asked.given.columns)
     asked.warn_of_failures(errors)
     answered = {
         row.position: pl.DataFrame(dict(part), schema, strict=False).with_columns(
@@ -52,24 +55,44 @@ def long_frame(
     positions = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
     answers = pl.concat([blank.clear(), *pieces]).select(
         pl.Series("row", positions + 1),
-        *schema,
+        *(name for name in schema if name not in last),
         pl.Series("error", errors, pl.String).gather(positions),
-        model=pl.lit(asked.model.version, pl.String),
-        time_unit=pl.lit(asked.unit),
-        horizon_used="horizon_used",
-        model_warnings=pl.lit(" | ".join(asked.model.warning_codes) or None, pl.String),
+        *(column.alias(name) for name, column in context_columns(asked, pl.col("horizon_used")).items()),
+        *(pl.col(name).alias(_free(f"answer_{name}", taken) if name in taken else name) for name in last),
     )
-    given = asked.given.iloc[positions] if is_pandas(asked.given) else asked.given[positions]
+    return beside_their_queries(asked.given, positions, answers)
+
+
+def context_columns(asked: QueryRows, horizons: pl.Expr | Sequence[str | None]) -> dict[str, pl.Expr]:
+    if not isinstance(horizons, pl.Expr):
+        horizons = pl.lit(pl.Series(horizons, dtype=pl.String))
+    return {
+        "model": pl.lit(asked.model.version, pl.String),
+        "time_unit": pl.lit(asked.unit),
+        "horizon_used": horizons,
+        "model_warnings": pl.lit(" | ".join(asked.model.warning_codes) or None, pl.String),
+    }
+
+
+def beside_their_queries(
+    given: Any, positions: Integers, answers: pl.DataFrame, columns: list[str] | None = None
+) -> Any:
+    """Each answer after the user's row at its position; with `columns`, only those of it."""
+    given = given.iloc[positions] if is_pandas(given) else given[positions]
+    if columns is not None:
+        given = given[columns] if is_pandas(given) else given.select(columns)
+        if not columns and not is_pandas(given):  # polars gives a table without columns no rows either
+            return answers
     return _beside(given, _making_way(list(given.columns), answers.columns), answers)
 
 
 def _making_way(names: list[str], answered: list[str]) -> dict[str, str]:
-    renamed = {}
-    for name in set(answered).intersection(names):
-        renamed[name] = f"input_{name}"
-        while renamed[name] in names:
-            renamed[name] = f"input_{renamed[name]}"
-    return renamed
+    return {name: _free(f"input_{name}", names) for name in set(answered).intersection(names)}
+
+
+def _free(name: str, taken: list[str]) -> str:
+    """With its prefix repeated as often as need be."""
+    return _free(f"{name.partition('_')[0]}_{name}", taken) if name in taken else name
 
 
 def _beside(given: Any, renamed: dict[str, str], answers: pl.DataFrame) -> Any:

@@ -68,7 +68,7 @@ def curves(model: Model, query: Query, times: Floats | None, offers: bool) -> Cu
     if offers:
         # Those who stay move from one state to the other, so few are at risk only where both have few.
         staying = model.staying(own)
-        listed, later = (_marks(course, elapsed) for course in (staying.death, staying.later_death))
+        listed, later = (_marks(course, elapsed) for course in (staying, staying.after(np.zeros((1, 1)))))
         marks["staying_listed"] = Marks(
             listed.sparse & later.sparse, listed.extrapolated | later.extrapolated
         )

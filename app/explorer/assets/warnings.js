@@ -34,6 +34,8 @@ const WORDING = new Map([
     `Patients like this one hardly ever got a transplant, so their life with one is judged from other patients. ${LESS_CERTAIN}`]],
   ["rarely_left_waiting", ["Rarely left waiting", () =>
     `Nearly all patients like this one soon got a transplant, so little is known of their life without one. ${LESS_CERTAIN}`]],
+  ["contradictory_choices", ["Two answers disagree", () =>
+    "Staying listed and never being transplanted differ by more than the chance of an organ allows, so one of them is wrong. The model needs to be trained again."]],
   ["beyond_follow_up", ["Beyond follow-up", extrapolated]],
   ["implausible_lifetime", ["An implausibly long life", () =>
     "This model does not know a patient's age, so it can't count so far ahead. Choose a shorter horizon."]],

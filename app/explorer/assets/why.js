@@ -15,6 +15,9 @@ const QUANTITIES = ["with_transplant", "without_transplant", "gain"];
 const signed = (value, decimals = 1) =>
   Number(value.toFixed(decimals)) ? (value > 0 ? "+" : "") + fixed(value, decimals) : fixed(0, decimals);
 
+const hasLimits = (part) => part.gain_lower !== undefined;
+const mayBeChance = (part) => part.gain_lower < 0 && part.gain_upper > 0;
+
 /** Each covariate's contribution, with its name and the two patients' values in words. */
 function partsOf(card, query, contributions) {
   const [own, theirs] = [query, card.example].map(({ patient, donor }) => ({ ...patient, ...donor }));
@@ -72,6 +75,7 @@ function bars(lives, parts, explanation, unit, scaled) {
           { class: part.gain < 0 ? "less" : "more", style: { "--share": Math.abs(part.gain) / longest } },
           html("i"),
           html("b", {}, signed(scaled(part.gain))),
+          mayBeChance(part) && html("small", {}, "may be chance"),
         ),
       ),
     );
@@ -102,18 +106,24 @@ function reading(parts, { exact, sampling_error: error }, unit, scaled) {
     { class: "note" },
     html("strong", {}, "This describes the model, not what changing a value would do. "),
     despiteHarm && "A larger gain need not mean a longer life: it can come from doing worse without a transplant. ",
-    "The parts are rounded estimates, shown without intervals: some may be chance.",
+    parts.some(hasLimits)
+      ? "The parts are rounded estimates. One marked “may be chance” has an interval that holds zero; the figures give them all."
+      : "The parts are rounded estimates, shown without intervals: some may be chance.",
     !exact && ` So many values differ that the parts are sampled, to within about ${(2 * scaled(error)).toPrecision(1)} ${unit}.`,
   );
 }
 
 /** All of the parts, in the model's unit. */
-function figures(lives, parts, { time_unit: unit }) {
+function figures(lives, parts, { time_unit: unit, level }) {
   const largestPart = Math.max(...parts.flatMap((part) => QUANTITIES.map((field) => Math.abs(part[field])))) || 1;
   const decimals = Math.min(4, Math.max(0, 2 - Math.floor(Math.log10(largestPart))));
+  const cell = (part, field) =>
+    signed(part[field], decimals) +
+    (field === "gain" && hasLimits(part) ? ` (${range({ lower: part.gain_lower, upper: part.gain_upper }, decimals)})` : "");
+  const interval = parts.some(hasLimits) ? ` (${percent(level)} interval)` : "";
   return [
-    ["Value", "This patient", "Reference", ...lives.map(({ name }) => `${name}, ${unit}`), `Gain, ${unit}`],
-    ...parts.map((part) => [part.name, part.own, part.theirs, ...QUANTITIES.map((field) => signed(part[field], decimals))]),
+    ["Value", "This patient", "Reference", ...lives.map(({ name }) => `${name}, ${unit}`), `Gain, ${unit}${interval}`],
+    ...parts.map((part) => [part.name, part.own, part.theirs, ...QUANTITIES.map((field) => cell(part, field))]),
   ];
 }
 

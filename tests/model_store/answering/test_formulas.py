@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import expit, logit
 
-from model_store.multistate.course import residual_life
+from model_store.multistate.sojourn import residual_life
 from model_store.uncertainty.bands import (
     bounded_band,
     difference_band,

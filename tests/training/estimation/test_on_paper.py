@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model_store.multistate.course import residual_life
+from model_store.multistate.sojourn import residual_life
 from tests.training.estimation.cohorts import as_cohort
 from tests.training.estimation.direct import Direct
 from training.estimation.smoothing.local_fit import LocalFit, Totals

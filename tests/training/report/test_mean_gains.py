@@ -60,7 +60,11 @@ def test_groups_drawn_by_lot_differ_no_more_than_chance_whatever_their_size(
     """Chance is all there is to an exact model's intervals. A real one's errors widen them."""
     if exact:
         totals = Totals.of
-        monkeypatch.setattr(Totals, "of", lambda gain, groups, errors: totals(gain, groups, 0 * errors))
+
+        def without_errors(gain, groups, total):
+            return totals(gain, groups, total._replace(loadings={"none": 0 * total.value[:, None]}))
+
+        monkeypatch.setattr(Totals, "of", without_errors)
     rng, sizes = np.random.default_rng(0), [0.02, 0.18, 0.8]
     lots = [Grouping("lot", ["few", "some", "most"], rng.choice(3, 3000, p=sizes)) for _ in range(100)]
     rows = at_same_risk(registry_model, population, lots)

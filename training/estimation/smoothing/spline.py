@@ -13,7 +13,6 @@ from training.estimation.covariance import (
     error_root,
     patient_scores,
     response_to_beta,
-    widening,
 )
 from training.estimation.departures.fit import batches_of, fit_departures, refit_departures
 from training.estimation.scoring import Solution
@@ -66,7 +65,7 @@ def smooth(
         levels=levels,
         departure_evidence=evidence,
         spline=fit.held_for(()),
-        influence=export.by_parameter(fit.layout, stored, stretch, solution.covariance) * widening(solution),
+        influence=export.by_parameter(fit.layout, stored, stretch, solution.covariance),
     )
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from model_store.arrays import Floats
-from model_store.multistate.course import overlap
+from model_store.multistate.sojourn import overlap
 from model_store.multistate.transitions import Transition
 from training.report.comparators.comparator import RIDGE, relative_risk, whitened_covariates, with_wait
 from training.report.comparators.cox import maximise

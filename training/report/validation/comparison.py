@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.multistate.course import overlap
+from model_store.multistate.sojourn import overlap
 from training.rows.risk_rows import RiskRows
 
 Summary = Callable[[Sequence[Floats], Floats], tuple[Floats, Sequence[Floats]]]

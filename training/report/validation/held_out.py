@@ -7,13 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
+from model_store.answering.answers import DIFFERENCES
 from model_store.arrays import Floats, Integers
 from model_store.model import Model
-from model_store.multistate.illness_death import Flows
 from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
+from model_store.queries.query import Queries
 from training.cohort.cohort import Cohort
 from training.fit import Progress
-from training.report.population import in_chunks, with_typical_organ
+from training.report.population import with_typical_organ
 from training.report.validation.refits import refits
 from training.report.validation.sample import ValidationSample
 from training.rows.risk_rows import RiskRows
@@ -123,21 +124,13 @@ def cross_fit_comparator(
 
 def gains(model: Model, terms: Floats, time: float) -> Floats:
     """Of a typical organ at that time, within the model's horizon. Overwrites the organ in `terms`."""
-    found = np.empty(len(terms))
-    for rows, queries in in_chunks(with_typical_organ(model, terms), time, model.card.horizon):
-        after, waiting = (c.mean_life(queries.horizon) for c in model.courses(queries, queries.horizon))
-        found[rows] = after - waiting
-    return found
+    queries = Queries.of(with_typical_organ(model, terms), time, time, model.card.horizon)
+    gain: Floats = np.subtract(*model.values(queries, DIFFERENCES["gain"]))
+    return gain
 
 
 def on_staying(model: Model, terms: Floats, times: Floats, horizon: float) -> tuple[Floats, Floats]:
     """Time alive and the chance of a transplant, from those times. Overwrites the organ in `terms`."""
-    life, chance = np.empty((2, len(terms)))
-    for rows, queries in in_chunks(with_typical_organ(model, terms), times, horizon):
-        ahead = model.staying(queries, queries.horizon)
-        death, transplant, later = (
-            c.rates.hazard for c in (ahead.death, ahead.transplant, ahead.later_death)
-        )
-        flows = Flows(death, transplant, later, ahead.death.time_in_bins(ahead.death.span(queries.horizon)))
-        life[rows], chance[rows] = flows.life().value, flows.transplanted().value
+    queries = Queries.of(with_typical_organ(model, terms), times, times, horizon)
+    life, chance = model.values(queries, ["staying_listed", "chance_of_transplant"])
     return life, chance

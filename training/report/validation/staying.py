@@ -13,7 +13,11 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.errors import InputError
+from model_store.model import Model
 from model_store.multistate.illness_death import Derived, Flows
+from model_store.multistate.sojourn import overlap
+from model_store.multistate.transitions import LATER_DEATH, LATER_TRANSPLANT, Transition
+from training.report.population import in_chunks
 from training.report.validation.comparison import Comparison, compare
 from training.report.validation.held_out import HeldOut, Predictions, on_staying
 from training.report.validation.life_table import LifeTable, edges_for, followed
@@ -74,8 +78,8 @@ def staying_tables(
     before = np.flatnonzero(np.isin(decisions.patient, after.patient))[within]
 
     def table(own: RiskRows) -> LifeTable:
-        hazards = [partial(model.cumulative_hazard, own.transition) for model in predictions.models]
-        return LifeTable.cut_at(edges, own, HeldOut(hazards, predictions.folds, sample.terms))
+        hazards = [partial(_accrued, model, own.transition) for model in predictions.models]
+        return LifeTable.cut_at(edges, own, _OnStaying(hazards, predictions.folds, sample.terms))
 
     death, transplant, later = table(rows.death), table(rows.transplant), table(rows.later_death.take(within))
     life, chance = _answers(sample, predictions, horizon)
@@ -86,6 +90,28 @@ def staying_tables(
             death, transplant, later, before, Flows.transplanted, chance, transplant.patients_with_event
         ),
     )
+
+
+class _OnStaying(HeldOut):
+    """A later death's hazard depends on the time of that operation, which is where its row starts."""
+
+    def cumulative_hazard(self, spells: RiskRows, start: Floats, stop: Floats) -> Floats:
+        return super().cumulative_hazard(spells, spells.start, stop)
+
+
+def _accrued(
+    model: Model, transition: Transition, terms: Floats, start: Floats, stop: Floats, wait: Floats
+) -> Floats:
+    """A cumulative hazard of those who stay, from `start` (n,) to each `stop` (n, m) after the decision."""
+    total = np.empty(stop.shape)
+    for rows, queries in in_chunks(terms, wait, np.inf):
+        course = model.staying(queries)
+        if transition == LATER_DEATH:
+            course = course.after(start[rows, None])
+        until = course.now[:, None] + stop[rows] - start[rows, None]
+        width = overlap(course.fitted.lower, course.fitted.upper, course.now[:, None], until)
+        total[rows] = np.vecdot(width, course.exits[transition == LATER_TRANSPLANT].rates.hazard[:, None])
+    return total
 
 
 def _answers(sample: ValidationSample, predictions: Predictions, horizon: float) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import PoissonRegressor
 
-from model_store.multistate.course import overlap
+from model_store.multistate.sojourn import overlap
 from model_store.multistate.transitions import WAITING_FROM_DECISION
 from training.report.comparators import cox, weighted_cox
 from training.rows.risk_rows import WeightsInTime

@@ -1,6 +1,8 @@
-"""The arrays of model format 2. Each is named by its place in the model, as in `waiting.surface.baseline`.
+"""The arrays of model formats 2 and 3, each named by its place in the model, as in `waiting.tail.slope`.
 
-The reader spells every name out, so that renaming a field can't break a stored model.
+The reader spells every name out, so that renaming a field can't break a stored model. The formats differ in
+staying listed. Format 2 has three hazards for it, and keeps them when it is saved again. Format 3 has the
+rate of transplant, and corrections to the two hazards of death.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,16 +13,24 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.hazards.axes import Axes
+from model_store.hazards.correction import Correction
 from model_store.hazards.fitted import Covariance, FittedHazard
 from model_store.hazards.index import CovariateFunctions, Index
 from model_store.hazards.support import Access, Support
 from model_store.hazards.surfaces import Coefficients, Departures, KernelSurface, Levels, SplineSurface
 from model_store.hazards.tail import Ageing, Tail
-from model_store.multistate.course import Hazards
-from model_store.multistate.transitions import STAYING, TRANSPLANTED, WAITING, WAITING_FROM_DECISION
+from model_store.multistate.strategies import Hazards
+from model_store.multistate.transitions import (
+    DEATH_ON_LIST,
+    LATER_DEATH,
+    LATER_TRANSPLANT,
+    TRANSPLANTED,
+    WAITING,
+    WAITING_FROM_DECISION,
+)
 
 _FROM_DECISION = "from_decision"  # present where the waiting state's clock starts at a decision time
-_HAZARD = "edges surface tail support covariance departures? levels?"
+_HAZARD = "edges surface tail support covariance departures? levels? correction?"
 # By the last name in a path: the record that lies there, and the stored names of its fields in their order.
 # One that ends in ? may be absent.
 _RECORDS: dict[str, tuple[type, str]] = {
@@ -36,6 +46,7 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "covariance": (Covariance, "root centre response? with_transplanted?"),
     "departures": (Departures, "left right coefficients"),
     "levels": (Levels, "terms first effects shared_root response own_root"),
+    "correction": (Correction, "functions trend usual_delay organ coefficients errors"),
 }
 _KERNEL_SURFACE = (KernelSurface, "lattice shape")
 
@@ -51,9 +62,12 @@ def pack(hazards: Hazards) -> dict[str, Floats]:
 
 def unpack(arrays: Mapping[str, Floats]) -> Hazards:
     index = _part(arrays, "index")
-    transitions = (WAITING_FROM_DECISION if _FROM_DECISION in arrays else WAITING, TRANSPLANTED)
-    offered = [transition for transition in STAYING.transitions if f"{transition.name}.edges" in arrays]
-    return {t: FittedHazard(t, index, *_parts(arrays, t.name, _HAZARD)) for t in (*transitions, *offered)}
+    transitions = [WAITING_FROM_DECISION if _FROM_DECISION in arrays else WAITING, TRANSPLANTED]
+    if "death_on_list.edges" in arrays:
+        transitions += [DEATH_ON_LIST, LATER_TRANSPLANT.from_decision(), LATER_DEATH]
+    elif "later_transplant.edges" in arrays:
+        transitions.append(LATER_TRANSPLANT.from_decision() if _FROM_DECISION in arrays else LATER_TRANSPLANT)
+    return {t: FittedHazard(t, index, *_parts(arrays, t.name, _HAZARD)) for t in transitions}
 
 
 def _flattened(path: str, value: Any, without: tuple[str, ...] = ()) -> Iterator[tuple[str, Floats]]:
@@ -61,6 +75,8 @@ def _flattened(path: str, value: Any, without: tuple[str, ...] = ()) -> Iterator
         for field in fields(value):
             if field.name not in without:
                 yield from _flattened(f"{path}.{field.name}", getattr(value, field.name))
+    elif isinstance(value, dict):
+        yield from ((f"{path}.{key}", np.asarray(part, order="C")) for key, part in value.items())
     elif value is not None:
         yield path, np.asarray(value, order="C")
 
@@ -73,7 +89,10 @@ def _part(arrays: Mapping[str, Floats], path: str, optional: bool = False) -> An
     """An array, a number, a record of further parts, or None."""
     if path in arrays:
         return arrays[path] if arrays[path].ndim else arrays[path].item()
-    if optional and not any(name.startswith(f"{path}.") for name in arrays):
+    within = [name for name in arrays if name.startswith(f"{path}.")]
+    if optional and not within:
         return None
+    if path.endswith(".errors") and within:  # by source
+        return {name.removeprefix(f"{path}."): arrays[name] for name in within}
     kind, names = _KERNEL_SURFACE if f"{path}.lattice" in arrays else _RECORDS[path.rpartition(".")[2]]
     return kind(*_parts(arrays, path, names))

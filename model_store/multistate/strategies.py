@@ -1,0 +1,90 @@
+"""From a strategy and a model's hazards to the course that lies ahead of some patients."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from model_store.arrays import Floats
+from model_store.hazards.correction import within_limits
+from model_store.hazards.fitted import FittedHazard
+from model_store.hazards.index import Located
+from model_store.hazards.products import FEW
+from model_store.multistate.course import Course, Exit
+from model_store.multistate.illness_death import FittedApart
+from model_store.multistate.transitions import (
+    DEATH_ON_LIST,
+    LATER_DEATH,
+    LATER_TRANSPLANT,
+    STAYING,
+    Strategy,
+    Transition,
+)
+
+Hazards = Mapping[Transition, FittedHazard]
+
+
+def follow(
+    strategy: Strategy,
+    hazards: Hazards,
+    patients: Located,
+    alive_time: Floats,
+    reach: Floats | None = None,
+    delay: Floats | None = None,
+) -> Course:
+    """`reach` is how far ahead each patient will be followed, if that is known.
+
+    `delay` is for a state that they enter later: the time since the decision.
+    """
+    if strategy == STAYING and DEATH_ON_LIST in hazards:
+        return _fitted_apart(hazards, patients, alive_time)
+    own = [hazards[transition] for transition in strategy.transitions if transition.state == strategy.start]
+    now = own[0].transition.now(alive_time, patients.wait)
+    if reach is not None and len(now) > FEW and (now + reach).max() < own[0].short.edges[-1]:
+        own = [fitted.short for fitted in own]
+    death, *others = (fitted.rates(patients) for fitted in own)
+
+    if (correction := own[0].correction) and others:
+        transplant, width = others[0].hazard, np.diff(own[0].edges)
+        corrected = death.corrected(correction, correction.on_list(patients, transplant * width))
+        death = corrected._replace(hazard=within_limits(corrected.hazard, death.hazard, transplant, width))
+    elif correction and delay is not None:
+        death = death.corrected(correction, correction.after(patients, delay, len(own[0].lower)))
+
+    exits = [Exit(own[0], death)]
+    for fitted, rates in zip(own[1:], others, strict=True):
+        onward = strategy._replace(start=fitted.transition.destination)  # type: ignore[arg-type]
+        exits.append(Exit(fitted, rates, partial(_later, onward, hazards, patients, alive_time, reach)))
+    return Course(tuple(exits), now, _longest(own[0], patients, alive_time))
+
+
+def _later(
+    strategy: Strategy,
+    hazards: Hazards,
+    patients: Located,
+    alive_time: Floats,
+    reach: Floats | None,
+    delays: Floats,
+) -> Course:
+    """After a later organ, on that operation's own clock and at its own wait. `delays` is (n, k)."""
+    count, each = delays.shape
+    terms = np.broadcast_to(patients.terms, (count, patients.terms.shape[1])).repeat(each, axis=0)
+    fitted = next(hazards[t] for t in strategy.transitions if t.state == strategy.start)
+    if fitted.correction:
+        terms[:, terms.shape[1] - len(fitted.correction.organ) :] = fitted.correction.organ
+    then = (alive_time[:, None] + delays).ravel()
+    reach = None if reach is None else (reach[:, None] - delays).ravel()
+    return follow(strategy, hazards, fitted.index.locate(terms, then), then, reach, delays.ravel())
+
+
+def _fitted_apart(hazards: Hazards, patients: Located, alive_time: Floats) -> Course:
+    death, transplant, later = (
+        Exit(hazards[t], hazards[t].rates(patients)) for t in (DEATH_ON_LIST, LATER_TRANSPLANT, LATER_DEATH)
+    )
+    transplant = transplant._replace(onward=lambda delays: Course((later,), delays.ravel(), np.inf))
+    longest = _longest(death.fitted, patients, alive_time)
+    return FittedApart((death, transplant), np.zeros_like(alive_time), longest, later)
+
+
+def _longest(death: FittedHazard, patients: Located, alive_time: Floats) -> Floats | float:
+    return death.tail.ageing.time_left(patients.terms, alive_time) if death.tail.ageing else np.inf
