@@ -8,12 +8,16 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+from scipy.stats import rankdata
 
 from benchmarks.departing import DEPARTING
 from benchmarks.designs import COHORTS, PAPER_CENSORING, Questions, draw, latest_wait, true_indices
 from benchmarks.tables import header, replicate, row
+from model_store.answering.averages import averages
+from model_store.answering.ranking import rank
 from model_store.arrays import Floats
 from model_store.model import Model
+from model_store.queries.query import Queries
 from training import tuning
 from training.fit import fit
 from training.settings import FitSettings
@@ -26,6 +30,22 @@ class Run(NamedTuple):
     truth: Floats
     curves_held: float
     indices: int
+    together: dict[str, float]
+
+
+def held_together(model: Model, queries: Queries, truth: Floats) -> dict[str, float]:
+    """How often an interval holds the true rank by gain, and a band the true mean of a fifth of the list."""
+    if not model.drawable:
+        return {"ranks held": np.nan, "means held": np.nan}
+    found, place = rank(model, queries, "gain", intervals=True), rankdata(-truth, "ordinal")
+    true_rank, fifth = place[found.order], (5 * (place - 1) // len(place)).astype(np.intp)
+    ranks = (found.intervals["rank_lower"] <= true_rank) & (true_rank <= found.intervals["rank_upper"])
+    band, true_mean = (
+        averages(model, queries, fifth, False)["gain"],
+        np.bincount(fifth, truth) / np.bincount(fifth),
+    )
+    means = (band.lower <= true_mean) & (true_mean <= band.upper)
+    return {"ranks held": float(ranks.mean()), "means held": float(means.mean())}
 
 
 def curves_held(model: Model, name: str, seed: int) -> float:
@@ -52,8 +72,9 @@ def run(seed: int, name: str, censoring: float, options: argparse.Namespace) -> 
     with mock.patch.object(tuning, "CLEAR_SLOPE", np.inf if options.flat_tail else tuning.CLEAR_SLOPE):
         model = fit(draw(name, seed, censoring), settings)
     asked = Questions.random(name, seed, options.lifetime)
-    gain = np.column_stack(model.answer(asked.queries(model.encoding)).gain)
-    return Run(gain, asked.truth[:, 0], curves_held(model, name, seed), model.card.indices)
+    queries, truth = asked.queries(model.encoding), asked.truth[:, 0]
+    gain, together = np.column_stack(model.answer(queries).gain), held_together(model, queries, truth)
+    return Run(gain, truth, curves_held(model, name, seed), model.card.indices, together)
 
 
 def main() -> None:
@@ -71,7 +92,17 @@ def main() -> None:
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.reps)
 
-    header("cohort", "bias", "RMSE", "coverage", "band width", "whole curves held", "right d")
+    header(
+        "cohort",
+        "bias",
+        "RMSE",
+        "coverage",
+        "band width",
+        "curves held",
+        "ranks held",
+        "means held",
+        "right d",
+    )
     for name in options.cohorts or (PAPER_CENSORING if options.censored else COHORTS):
         for censoring in PAPER_CENSORING[name] if options.censored else (0.0,):
             runs = replicate(run, seeds, name, censoring, options)
@@ -85,6 +116,7 @@ def main() -> None:
                 np.mean((lower <= truth) & (truth <= upper)),
                 np.mean(upper - lower),
                 f"{np.mean([r.curves_held for r in runs]):.2f}",
+                *(f"{np.mean([r.together[column] for r in runs]):.2f}" for column in runs[0].together),
                 "" if options.true_d or name in DEPARTING else f"{right:.2f}",
             )
 

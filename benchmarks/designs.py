@@ -26,6 +26,32 @@ _COX = gaussian_design(
     follow_up=lambda rng, n: rng.uniform(6, 14, n),
 )
 
+
+def _risk_and_age(patients: pl.DataFrame) -> Floats:
+    age = patients["age"].to_numpy() - 52.0
+    return np.column_stack([DESIGNS["registry"].index(patients)[:, 0] - 0.04 * age, age])
+
+
+def _gompertz(level: float, slope: float, risk: Floats, age: Floats, time: Floats) -> Floats:
+    """The cumulative hazard, over a time from an age, of one whose log rises by `slope` with each year."""
+    return level * np.exp(risk + slope * age) * np.expm1(np.minimum(slope * time, 200)) / slope
+
+
+# Both hazards follow the attained age, and rise faster in old age than follow-up can show for the young.
+_AGEING = replace(
+    DESIGNS["registry"],
+    size=10_000,
+    index=_risk_and_age,
+    waiting=lambda t, v: (
+        _gompertz(0.05, 0.035, v[:, 0], v[:, 1], t) + _gompertz(0.003, 0.095, 0 * t, v[:, 1], t)
+    ),
+    transplanted=lambda s, v, w: (
+        -0.025 * np.exp(0.7 * v[:, 0] + 0.03 * (v[:, 1] + w)) * np.expm1(-5 * s)
+        + _gompertz(0.015, 0.04, v[:, 0], v[:, 1] + w, s)
+        + _gompertz(0.003, 0.095, 0 * s, v[:, 1] + w, s)
+    ),
+)
+
 COHORTS: dict[str, Design] = (
     DESIGNS
     | DEPARTING
@@ -45,6 +71,7 @@ COHORTS: dict[str, Design] = (
         "heavy-censoring": replace(_COX, follow_up=lambda rng, n: rng.exponential(2, n)),
         "no-signal": replace(_COX, index=lambda patients: np.zeros((len(patients), 1)), beta=None),
         "small-registry": replace(DESIGNS["registry"], size=3000),
+        "ageing": _AGEING,
     }
 )
 

@@ -4,22 +4,18 @@ python -m benchmarks.lists [LIST ...] [--reps 20] [--first-seed 0]
 """
 
 import argparse
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 import polars as pl
 
+from benchmarks.accuracy import held_together
 from benchmarks.tables import header, replicate, row
 from model_store.arrays import Floats
 from model_store.model import Model
-from model_store.multistate.course import Strategy
-from model_store.multistate.transitions import DEATH_ON_LIST
 from model_store.queries.query import Queries
 from training import fit as fitting
 from training.cohort.cohort import Cohort
-from training.estimation.hazards import Estimated, assembled
-from training.estimation.smoothing import spline
 from training.estimation.staying import estimate_staying
 from training.reading import ReadOptions, read_cohort
 from training.report.comparators import cox, weighted_cox
@@ -27,8 +23,15 @@ from training.rows.competing_risks import AtRisk
 from training.settings import FitSettings
 from training.simulation import LISTS
 
-OURS = ("gain", "advantage", "staying_listed", "chance_of_transplant")
-PEERS = {"weighted Cox": "gain", "direct": "staying_listed"}  # and what each estimates
+OURS = (
+    "gain",
+    "with_transplant",
+    "without_transplant",
+    "advantage",
+    "staying_listed",
+    "chance_of_transplant",
+)
+PEERS = {"weighted Cox": "gain"}  # and what each estimates
 
 
 def cox_gain(found: AtRisk, model: Model, queries: Queries) -> Floats:
@@ -42,25 +45,11 @@ def cox_gain(found: AtRisk, model: Model, queries: Queries) -> Floats:
     return transplant.residual_life(queries.terms, 0.0, horizon, wait) - np.trapezoid(alive, times)
 
 
-def direct_staying(cohort: Cohort, found: AtRisk, gain: Estimated, model: Model, queries: Queries) -> Floats:
-    """From one hazard of death, transplanted or not, in place of the three that the model composes."""
-    assert found.staying is not None
-    listed, bins = found.staying.rows.death, found.staying.bins
-    assert listed.in_time is not None
-    stop = np.maximum(cohort.time[listed.patient] - listed.wait, listed.stop)
-    weight = listed.in_time.means[np.arange(len(stop)), np.minimum(bins.locate(stop), len(bins) - 1)]
-    rows = replace(listed, stop=stop, event=cohort.event[listed.patient], weight=weight.astype(float))
-    hazard = assembled(rows, gain.indexed, spline.smooth(rows, gain.indexed, None, bins), model.ageing)
-    patients = model.index.locate(queries.terms, queries.waiting_time)
-    course = Strategy(DEATH_ON_LIST).course({DEATH_ON_LIST: hazard}, patients, queries, None)
-    return course.life(queries.horizon).mean.value
-
-
 def errors(cohort: Cohort, offers: pl.DataFrame) -> pl.DataFrame:
     """`offers` has queries and their true answers."""
     with mock.patch.object(fitting, "estimate_staying", wraps=estimate_staying) as watched:
         model = fitting.fit(cohort, FitSettings(horizon=offers["horizon"][0], offers=True))
-    found, estimated, _ = watched.call_args.args
+    found = watched.call_args.args[0]
     patients, donors = (
         offers.select(list(parts)).to_dicts()
         for parts in (model.encoding.patient_parts, model.encoding.donor_parts)
@@ -73,7 +62,7 @@ def errors(cohort: Cohort, offers: pl.DataFrame) -> pl.DataFrame:
         f"{name} held": (bands[name].lower <= true[name]) & (true[name] <= bands[name].upper) for name in OURS
     }
     columns["weighted Cox"] = cox_gain(found, model, queries) - true["gain"]
-    columns["direct"] = direct_staying(cohort, found, estimated, model, queries) - true["staying_listed"]
+    columns |= held_together(model, queries, true["gain"])
     return pl.DataFrame(columns)
 
 
@@ -100,6 +89,8 @@ def main() -> None:
                 coverage = found[f"{column} held"].mean() if ours else ""
                 estimator, bias = "ours" if ours else column, f"{error.mean():+.3f}"
                 row(name, quantity, estimator, bias, np.sqrt(np.mean(error**2)), coverage)
+        for column in ("ranks held", "means held"):
+            row(name, column, "ours", "", "", found[column].mean())
 
 
 if __name__ == "__main__":

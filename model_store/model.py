@@ -143,7 +143,7 @@ class Model:
     def values(self, queries: Queries, names: Sequence[str]) -> Floats:
         """Those of `estimates`, (names, queries), without the errors, which take most of the time."""
         found = np.empty((len(names), len(queries.alive_time)))
-        for rows, own in queries.chunks():
+        for rows, own in queries.chunks(4 * CHUNK):  # their temporaries are smaller
             found[:, rows] = [one.estimate.value for one in self.estimates(own, names, errors=False)]
         return found
 

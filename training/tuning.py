@@ -47,7 +47,7 @@ class Texture(NamedTuple):
     wait_knots: int
     index_decay: float
     wait_decay: float
-    bias_allowance: float  # times the estimated shrinkage, added to the standard error in quadrature
+    bias_allowance: float  # how many times its estimate a coefficient may truly be, in the errors
     index_knots: int = 12  # for the first index; the others have LATER_INDEX_KNOTS
     guesses: Guesses = Guesses()
 
@@ -57,12 +57,11 @@ SEARCH_TIME_BINS = 12  # while β is sought, which takes many passes over the da
 SEARCH_RESOLUTION = Resolution(time=2, indices=2, wait=4)
 SPLINE_TIME_BINS = 36
 LATER_INDEX_KNOTS = 8
-# The posterior covariance covers smoothing bias on average, but not at a sharp feature.
-SMOOTH = Texture(Resolution(3, 3, 4), wait_knots=16, index_decay=0.7, wait_decay=0.75, bias_allowance=1.0)
-SHARP = Texture(Resolution(3, 4, 12), wait_knots=24, index_decay=0.3, wait_decay=0.25, bias_allowance=3.0)
+SMOOTH = Texture(Resolution(3, 3, 4), wait_knots=16, index_decay=0.7, wait_decay=0.75, bias_allowance=1.5)
+SHARP = Texture(Resolution(3, 4, 12), wait_knots=24, index_decay=0.3, wait_decay=0.25, bias_allowance=4.5)
 # The effect of a value that was frozen at a decision time is bound to change with time, and with the wait.
 # Only its line is given that room: where weights are heavy, curves would follow the few who are left.
-FROZEN = SMOOTH._replace(resolution=Resolution(3, 2, 1), guesses=Guesses(lines=0.15))
+FROZEN = SMOOTH._replace(resolution=Resolution(3, 2, 1), guesses=Guesses(lines=0.15), bias_allowance=2.5)
 # Values that are up to date leave little for the wait to explain.
 UPDATED = Guesses(wait_line=0.025, wait_curves=0.008, with_wait=0.005)
 # An index that is a single covariate has no departures, so the surface has to follow all of its bends.
@@ -79,7 +78,7 @@ CLEAR_EVIDENCE = 2.0  # log marginal likelihood by which the less plain of two f
 DEPARTURE_SHARE = 0.15  # of 1 / √deaths: the guess at a family's standard deviation
 LARGEST_GUESS = 0.008  # a few deaths show mostly chance departures, so a small cohort leans on the index
 FAMILY_GUESS_WEIGHT = 0.6  # as GUESS_WEIGHT, for that guess
-CONTAGION = 0.1  # the share of a family's variance that is added to the guesses of the others...
+CONTAGION = 0.1  # the share of a family's variance that is added to the others' guesses: small-thresholds...
 MOST_EXCESS = 60  # ...up to this many times its own guess
 FAMILY_WEIGHT = 2.0  # observed coefficients that a family's variance counts as, in each of its groups
 DEPARTURE_UPDATES = 10  # of the variances before each step: they are cheap beside a pass over all rows
@@ -113,11 +112,9 @@ STAYING_TIME_BINS = 20  # in which its weights change
 HEAVIEST_WEIGHT = 50.0  # a lower cap leaves more of the selection's bias, and a higher one more noise
 ROWS_A_STRATUM, MOST_STRATA = 1000, 30  # of the rate of leaving, within which weights are stabilised
 
-# The corrections for those who stay listed: `benchmarks.lists`. A coefficient's guess is its feature's times
-# its shape's.
+# The correction for a later organ: `benchmarks.lists`. A guess is the feature's times the shape's.
 
 CORRECTION_SD = {"constant": 0.3, "wait": 0.03, "index": 0.1, "square": 0.03, "line": 0.03, "bend": 0.02}
-ON_LIST_SHAPES = (1.0, 0.3, 0.3)
 LATER_SHAPES = (1.0, 1.0, 0.5, 0.2)
 LEAST_DISPERSION = 1e-3  # keeps a correction finite where nothing is left to explain
 
@@ -127,11 +124,15 @@ UNDERSMOOTH = 0.6  # of the cross-validated bandwidth, so that bias is small bes
 KERNEL_RIDGE = 0.3  # on a local slope, per standard deviation; keeps a node with few deaths finite
 KERNEL_PRIOR_DEATHS = 0.25  # over all bins, at the pooled hazard; keeps a node with nobody at risk finite
 
-# Standard errors grow by this much for each effective parameter per death: the coverage in
-# `benchmarks.paper` for β, and in `benchmarks.accuracy` on study1 for the hazards.
+# The width of the bands: the coverage in `benchmarks.accuracy` and `benchmarks.lists`, and for β in
+# `benchmarks.paper`. Standard errors grow by the first two for each effective parameter per death.
 
 BETA_ALLOWANCE = 1.5  # its information is measured on a surface fitted to the same deaths
-HAZARD_ALLOWANCE = 4.0  # few deaths leave the prior variances uncertain, which the posterior ignores
+HAZARD_ALLOWANCE = 2.0  # few deaths leave the prior variances uncertain: study2 at 40% censoring
+WEIGHTS_ALLOWANCE = 0.1  # a sandwich is too small where a few rows carry much of the weight: liver
+PRIOR_GIVEN_UP = 0.5  # of the priors' part in the errors: registry, exact-cox and u-shaped
+DEPARTURE_ALLOWANCE = 2.0  # as a texture's `bias_allowance`: small-thresholds and fading
+FOUND_ALLOWANCE = 1.5  # times what a departure's prior variance has risen above its guess: the same two
 
 # The search for indices: "right d" in `benchmarks.accuracy`, most of all on study3 and u-shaped.
 

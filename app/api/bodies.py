@@ -11,7 +11,10 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
+from typing import Any
 
+import msgspec
 import orjson
 
 from app.guards.limits import MAX_DEPTH, MAX_ENTRIES, MAX_QUERY_BYTES
@@ -21,8 +24,10 @@ _decode_value = json.JSONDecoder().raw_decode
 _NEXT_TOKEN = re.compile(r"[^ \t\r\n]")
 _SEPARATOR = re.compile(r"[ \t\r\n]*+,[ \t\r\n]*+(?=.)", re.DOTALL)
 _BETWEEN_OBJECTS = re.compile(r"\}(?=[ \t\r\n]*+,[ \t\r\n]*+\{)")
-_RUN = 8192  # characters
+_RUN = 32_768  # characters
 _MAX_FIELDS = 32
+
+Decoder = msgspec.json.Decoder[Any]
 
 
 def _invalid_json(reason: str) -> Refusal:
@@ -83,8 +88,10 @@ class Listing:
     `fields` is complete once `entries()` has been exhausted. It holds an empty list for `name`.
     """
 
-    def __init__(self, body: bytearray, name: str) -> None:
+    def __init__(self, body: bytearray, name: str, usual: Decoder | None = None) -> None:
+        """`usual` reads entries of the usual form into records, far quicker than into dicts."""
         self.fields: dict[str, object] = {}
+        self._readers = [usual.decode, orjson.loads] if usual else [orjson.loads]
         self._body, self._name = body, name
         self._decoder = codecs.getincrementaldecoder("utf-8-sig")()
         self._taken = 0  # bytes of the body that have been decoded
@@ -95,6 +102,9 @@ class Listing:
         self._singly_until = 0  # characters of the body, up to which no run is to be tried
 
     def entries(self) -> Iterator[object]:
+        return chain.from_iterable(self._runs())
+
+    def _runs(self) -> Iterator[list[object]]:
         self._expect("{")
         more = self._peek() != "}"
         if not more:
@@ -116,7 +126,7 @@ class Listing:
         if self._peek():
             raise self._broken()
 
-    def _array(self) -> Iterator[object]:
+    def _array(self) -> Iterator[list[object]]:
         self._expect("[")
         if self._peek() == "]":
             self._expect("]")
@@ -126,7 +136,7 @@ class Listing:
             run = self._run() or [self._value()]
             if (count := count + len(run)) > MAX_ENTRIES:
                 break
-            yield from run
+            yield run
             if separator := _SEPARATOR.match(self._text, self._at):
                 self._at = separator.end()
             elif self._expect(",]") == "]":
@@ -147,10 +157,11 @@ class Listing:
         end = self._at + MAX_QUERY_BYTES
         if cut := _BETWEEN_OBJECTS.search(self._text, self._at + _RUN, end):
             end = cut.end()
-            with suppress(orjson.JSONDecodeError):
-                run: list[object] = orjson.loads(f"[{self._text[self._at : end]}]")
-                self._at = end
-                return run
+            for read in self._readers:
+                with suppress(orjson.JSONDecodeError, msgspec.DecodeError, RecursionError):
+                    run: list[object] = read(f"[{self._text[self._at : end]}]")
+                    self._at = end
+                    return run
         self._singly_until = self._dropped + end
         return []
 

@@ -2,23 +2,58 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from msgspec import Struct, defstruct, to_builtins
+from msgspec.structs import astuple
 
-from app.api.bodies import check_depth
+from app.api.bodies import Decoder, check_depth
 from app.api.checks import Shape, slips
 from app.api.entries import BAD_ID, Ahead, Id, chunks, entry_error, valid_ids
 from app.api.results import Json
 from app.schema import requests
+from model_store.arrays import Flags
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
-from model_store.queries.candidates import column, parse_offers
+from model_store.queries.candidates import column, covariates_of, parse_offers
 from model_store.queries.encoding import IMPLAUSIBLE_VALUE
 from model_store.queries.query import SCALES, Queries
 
 _FIELD_COUNT = len(requests.Candidate.model_fields)
 _CANDIDATE = Shape(requests.Candidate, "candidate")
 _SHARED_ID = Problem("id", "duplicate_id", "is given to more than one candidate")
+_CHUNK = 1024  # entries
+_FORMS: WeakKeyDictionary[Model, Decoder | None] = WeakKeyDictionary()
+
+Column = Sequence[object]
+
+
+def usual_form(model: Model) -> Decoder | None:
+    """Reads candidates who have just the right fields, with numbers as numbers and categories as on the card.
+
+    That halves the time to read a long list: `benchmarks.service.rank`. Any others are read as dicts.
+    """
+    if model not in _FORMS:
+        covariates = {f"c{place}": c for place, c in enumerate(model.card.covariates)}
+        names, strict = (
+            {field: c.name for field, c in covariates.items()},
+            dict[str, Any](forbid_unknown_fields=True, gc=False),
+        )
+        literal: Any = Literal
+        fields = [
+            (field, (literal[c.levels] if c.levels else float) | None) for field, c in covariates.items()
+        ]
+        try:
+            patient = defstruct("Patient", fields, rename=names, **strict)
+        except ValueError:  # a name with a quote or a backslash
+            return None
+        entry: Any = defstruct(
+            "Entry", [("id", str | int), ("alive_time", float), ("patient", patient)], **strict
+        )
+        _FORMS[model] = Decoder(list[entry])
+    return _FORMS[model]
 
 
 class Candidates:
@@ -28,7 +63,7 @@ class Candidates:
         self._model, self._time_unit = model, ahead.time_unit
         self.ids: list[Id | None] = []
         self.errors: dict[int, Json] = {}  # by place in the request
-        parts = [self._sound(chunk) for chunk in chunks(entries)] or [self._sound([])]
+        parts = [self._sound(chunk) for chunk in chunks(entries, _CHUNK)] or [self._sound([])]
         self.queries = Queries.join(parts)
         answerable = np.ones(len(self.ids), bool)
         answerable[list(self.errors)] = False
@@ -42,21 +77,29 @@ class Candidates:
 
     def _sound(self, entries: list[object]) -> Queries:
         card, first = self._model.card, len(self.ids)
-        objects = [entry if isinstance(entry, dict) else {} for entry in entries]
-        ids = valid_ids(column(objects, "id"))
+        labels, times, covariates, whole = self._columns(entries)
+        ids = valid_ids(list(labels))
         self.ids += ids
         scale = SCALES[card.time_unit][self._time_unit or card.time_unit]
-        queries, sound = parse_offers(
-            card, self._model.encoding, column(objects, "patient"), column(objects, "alive_time"), scale
-        )
-        sound &= np.fromiter(map(len, objects), np.intp) == _FIELD_COUNT
+        queries, sound = parse_offers(card, self._model.encoding, covariates, times, scale)
+        sound &= whole
         sound &= (queries.bits & IMPLAUSIBLE_VALUE) == 0  # or a typing slip could win the organ
         if None in ids:
             sound &= [label is not None for label in ids]
         for row in np.flatnonzero(~sound).tolist():
-            check_depth(entries[row], outside=2)  # only a bad entry can be deep
-            self._refuse(first + row, self._faults(entries[row], ids[row]))
+            check_depth(entry := _plain(entries[row]), outside=2)  # only a bad entry can be deep
+            self._refuse(first + row, self._faults(entry, ids[row]))
         return queries if sound.all() else queries.take(np.flatnonzero(sound))
+
+    def _columns(self, entries: list[Any]) -> tuple[Column, Column, Iterable[Column], Flags]:
+        """The ids, the alive times, each covariate, and which entries have as many fields as they should."""
+        if entries and all(issubclass(kind, Struct) for kind in set(map(type, entries))):
+            ids, times, patients = zip(*map(astuple, entries), strict=True)
+            return ids, times, zip(*map(astuple, patients), strict=True), np.ones(len(entries), bool)
+        objects = [entry if isinstance(entry, dict) else {} for entry in map(_plain, entries)]
+        covariates, whole = covariates_of(self._model.encoding, column(objects, "patient"))
+        whole &= np.fromiter(map(len, objects), np.intp) == _FIELD_COUNT
+        return column(objects, "id"), column(objects, "alive_time"), covariates, whole
 
     def _faults(self, entry: object, label: Id | None) -> list[Problem]:
         if not isinstance(entry, dict):
@@ -75,3 +118,7 @@ class Candidates:
         if self.ids[place] is None:
             error["message"] = f"candidates.{place}: {error['message']}"
         self.errors[place] = {"id": self.ids[place], **error}
+
+
+def _plain(entry: object) -> object:
+    return to_builtins(entry) if isinstance(entry, Struct) else entry

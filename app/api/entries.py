@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
-from app.api.bodies import Listing
+from app.api.bodies import Decoder, Listing
 from app.api.checks import Fields, Shape, not_a_list
 from app.api.results import Json
 from app.problems import describe
@@ -41,6 +41,7 @@ def read_entries(
     shape: Shape,
     read: Callable[[Iterator[object], Ahead], T],
     read_options: Callable[[Fields, list[Problem]], Options],
+    usual: Decoder | None = None,
 ) -> tuple[T, Options]:
     """What `read` makes of the list `name`; and `read_options` of the other fields, whose faults it adds.
 
@@ -50,7 +51,7 @@ def read_entries(
     ends = body[:_ENVELOPE].partition(b"[")[0] + body[-_ENVELOPE:].rpartition(b"]")[2]
     found = _UNIT.search(ends)
     guess = Ahead(found[1].decode() if found else None, bool(_OFFERS.search(ends)))
-    listing = Listing(body, name)
+    listing = Listing(body, name, usual)
     result, fields = read(listing.entries(), guess), listing.fields
     problems = [] if fields.get(name) == [] else [not_a_list(fields, name)]
     problems += shape.faults(fields)
@@ -60,7 +61,7 @@ def read_entries(
     unit = fields.get("time_unit")
     asked = Ahead(None if unit is None else str(unit), fields.get("offers") is True)
     if asked != guess:
-        result = read(Listing(body, name).entries(), asked)
+        result = read(Listing(body, name, usual).entries(), asked)
     return result, options
 
 
@@ -94,9 +95,9 @@ def entry_error(problems: Sequence[Problem]) -> Json:
     return {"code": problems[0].code, "message": message}
 
 
-def chunks(items: Iterable[T]) -> Iterator[list[T]]:
+def chunks(items: Iterable[T], size: int = CHUNK) -> Iterator[list[T]]:
     rest = iter(items)
-    while chunk := list(islice(rest, CHUNK)):
+    while chunk := list(islice(rest, size)):
         yield chunk
 
 

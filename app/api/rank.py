@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import orjson
 
-from app.api.candidates import Candidates
+from app.api.candidates import Candidates, usual_form
 from app.api.checks import Fields, Shape, slips, value_faults
 from app.api.columns import json_objects, numbers
 from app.api.entries import CHUNK, Id, chunks, integer, json_items, json_object, read_entries
@@ -29,7 +29,7 @@ _OPTIONS = ("horizon", "level", "time_unit")
 
 def rank(model: Model, body: bytearray) -> Result:
     candidates, options = read_entries(
-        body, "candidates", _RANK, partial(Candidates, model), partial(_options, model)
+        body, "candidates", _RANK, partial(Candidates, model), partial(_options, model), usual_form(model)
     )
     fields, organ = options
     asked = model.parse(model.card.example.patient, 0, **{name: fields.get(name) for name in _OPTIONS})

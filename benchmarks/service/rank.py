@@ -2,8 +2,8 @@
 
     python -m benchmarks.service.rank [--rounds 5]
 
-The time is a caller's, from the first byte sent to the last byte of the ranking. Memory is the growth of
-a fresh server's peak. The last column is the slowest liveness probe during a further, untimed, request.
+The time is a caller's, from the first byte sent to the last byte of the ranking. Memory is the growth of a
+fresh server's peak, and that peak. Then comes the slowest liveness probe during a further, untimed, request.
 That request comes from another process: here, reading its reply would hold up the probe's own client.
 """
 
@@ -23,7 +23,14 @@ import httpx
 from benchmarks.service.common import peak_mib, registry_store, varied_queries
 from tests.app.live import serve
 
-SIZES = (10_000, 50_000, 100_000, 200_000)
+REQUESTS: list[tuple[int, dict[str, object]]] = [
+    (10_000, {}),
+    (10_000, {"rank_intervals": True}),
+    (100_000, {}),
+    (100_000, {"top": 100}),
+    (100_000, {"rank_intervals": True}),
+    (200_000, {}),
+]
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -65,9 +72,11 @@ def slowest_probe(url: str, body: bytes) -> float:
     return slowest
 
 
-def measure(store: Path, size: int, rounds: int) -> str:
+def measure(store: Path, size: int, options: dict[str, object], rounds: int) -> str:
     candidates = [{"id": f"C{n:06}", **query} for n, query in enumerate(varied_queries(size))]
-    body, first = (json.dumps({"candidates": part}).encode() for part in (candidates, candidates[:1]))
+    body, first = (
+        json.dumps({"candidates": part, **options}).encode() for part in (candidates, candidates[:1])
+    )
     del candidates
     with serve(store) as server, server.client() as http:
 
@@ -76,16 +85,16 @@ def measure(store: Path, size: int, rounds: int) -> str:
 
         rank(first)
         idle = peak_mib(server.process.pid)
-        if len(json.loads(rank())["ranking"]) != size:
+        if len(json.loads(rank())["ranking"]) != options.get("top", size):
             raise SystemExit("Some candidates were not ranked.")
-        memory = peak_mib(server.process.pid) - idle
+        peak = peak_mib(server.process.pid)
         gc.collect()
         pairs = [(seconds(rank), seconds(lambda: json.loads(body))) for _ in range(rounds)]
         probe = slowest_probe(server.url, body)
     ours, loads = map(median, zip(*pairs, strict=True))
     return (
-        f"{size:10,} {len(body) / 2**20:8.1f} {ours:7.2f} {loads:12.3f} {ours / loads:6.1f} "
-        f"{1e6 * ours / size:8.1f} {memory:6.0f} {1024 * memory / size:9.2f} {1000 * probe:9.0f}"
+        f"{size:10,} {len(body) / 2**20:8.1f} {ours:7.2f} {loads:12.3f} {ours / loads:6.2f} "
+        f"{peak - idle:6.0f} {peak:8.0f} {1000 * probe:9.0f}  {json.dumps(options)}"
     )
 
 
@@ -94,10 +103,11 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     rounds = parser.parse_args().rounds
     with registry_store() as store:
-        print("candidates body MiB  rank s json.loads s  ratio  µs each    MiB  KiB each  probe ms")
-        for size in SIZES:
-            print(measure(store, size, rounds), flush=True)
-    print("Target: a ratio of at most 3 at 100,000; time and memory for each candidate level from 10,000.")
+        print("candidates body MiB  rank s json.loads s  ratio    MiB peak MiB  probe ms")
+        for size, options in REQUESTS:
+            print(measure(store, size, options, rounds), flush=True)
+    print("Targets: at 100,000 a ratio of at most 3, or 1.5 with `top`. Intervals take at most 4 times as")
+    print("long as none at 10,000, and a peak of at most 1,024 MiB at 100,000.")
 
 
 if __name__ == "__main__":

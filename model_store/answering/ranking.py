@@ -15,7 +15,7 @@ from model_store.uncertainty.bands import Band
 from model_store.uncertainty.draws import Draws, count_ahead
 
 ROUNDING = 1e-12  # as a share of the residual lives whose difference is ranked
-_LEAST_HALF = 2048  # candidates
+_LEAST_HALVED = 4096  # candidates
 _BLOCK = 2048
 
 T = TypeVar("T")
@@ -33,17 +33,18 @@ def rank(model: Model, queries: Queries, by: str, top: int | None = None, interv
 
     Raises FloatingPointError for a value that is not finite: it would sort last, where `top` would hide it.
     """
-    offers = by == "advantage"
+    offers, count = by == "advantage", len(queries.alive_time)
 
     def answered(some: Queries) -> Answers:
-        return Answers.join(_in_halves(lambda half: model.answer(half, offers), some))
+        return Answers.join(_in_halves(lambda half: model.answer(some.take(half), offers), len(some.level)))
 
     # Errors take most of the time, so they are left out for those who may not be shown.
-    everyone = answered(queries) if top is None or 2 * top > len(queries.alive_time) else None
+    everyone = answered(queries) if top is None or 2 * top > count else None
     if everyone:
         first, second = (everyone.bands[name].estimate for name in DIFFERENCES[by])
     else:
-        first, second = np.hstack(_in_halves(lambda half: model.values(half, DIFFERENCES[by]), queries))
+        halves = _in_halves(lambda half: model.values(queries.take(half), DIFFERENCES[by]), count)
+        first, second = np.hstack(halves)
     if not np.isfinite(first - second).all():
         raise FloatingPointError
     value = level_ties(first - second, first + second)
@@ -83,9 +84,14 @@ class DrawnRanks(NamedTuple):
         """`value` has the estimates, with ties levelled."""
         _, firsts, group, sizes = np.unique(-value, True, True, True)
         drawn = np.empty((draws.count, len(firsts)), np.float32)
-        for rows, own in queries.take(firsts).chunks():
-            drawn[:, rows] = model.draws(own, by, draws).T
-        return cls(count_ahead(drawn, sizes), group, sizes)
+
+        def fill(some: slice) -> None:
+            for rows, own in queries.take(firsts[some]).chunks():
+                drawn[:, some][:, rows] = model.draws(own, by, draws).T
+
+        _in_halves(fill, len(firsts))
+        _in_halves(lambda some: count_ahead(drawn[some], sizes), draws.count, len(firsts))
+        return cls(drawn.view(np.int32), group, sizes)
 
 
 def _intervals(
@@ -112,11 +118,13 @@ def _intervals(
     return found | {"chance_in_top": chance} if top else found
 
 
-def _in_halves(work: Callable[[Queries], T], queries: Queries) -> list[T]:
-    """A long list in two halves at once: numpy lets go of the interpreter for most of the work."""
-    half = len(queries.alive_time) // 2
-    if half < _LEAST_HALF:
-        return [work(queries)]
+def _in_halves(work: Callable[[slice], T], count: int, size: int = 0) -> list[T]:
+    """Many rows in two halves at once: numpy lets go of the interpreter for most of the work.
+
+    `size` is that of the work, where it is not the number of rows.
+    """
+    if (size or count) < _LEAST_HALVED:
+        return [work(slice(None))]
     with ThreadPoolExecutor(1) as beside:
-        second = beside.submit(work, queries.take(slice(half, None)))
-        return [work(queries.take(slice(half))), second.result()]
+        second = beside.submit(work, slice(count // 2, None))
+        return [work(slice(count // 2)), second.result()]

@@ -1,7 +1,6 @@
-"""How a hazard of death differs for those who stay on the list, where health changes or organs differ.
+"""How the hazards of death differ for those who stay on the list, where health changes or organs differ.
 
-Staying listed has no hazards of death of its own. It takes those of the other two choices, and each may have
-a shrunken correction to its log: Σ shape × (features · coefficients), over a few shapes.
+Staying listed takes those of the other two choices, and each may have a correction to its log.
 """
 
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from model_store.uncertainty.estimates import Estimate
 
 _LARGEST_INDEX = 3.0  # standard deviations, beyond which a feature keeps its value
 _LARGEST = 5.0  # correction, either way
+_GROWTH = 5.0  # of that on the list, with the cumulative rate of transplant: `benchmarks.lists`
 
 
 class Design(NamedTuple):
@@ -38,6 +38,8 @@ class Design(NamedTuple):
 
 @dataclass(frozen=True)
 class Correction:
+    """For death after a later organ: Σ shape × (features · coefficients), over a few shapes."""
+
     functions: Integers  # those of the covariates' functions that are features
     trend: Floats  # (bins,): standardised time on the hazard's clock
     usual_delay: float  # from a decision to a later transplant
@@ -45,28 +47,20 @@ class Correction:
     coefficients: Floats  # (shapes, features)
     errors: dict[str, Floats]  # by source, the loadings of the flattened coefficients
 
-    def features(self, patients: Located) -> Floats:
-        """The constant, the wait, each index and its square, and `functions`."""
+    def design(self, patients: Located, delay: Floats, bins: int) -> Design:
+        """The features are the constant, the wait, each index and its square, and `functions`.
+
+        The first shape is for the organs that such patients get. The others grow with the delay, as health
+        moves meanwhile.
+        """
         index = np.minimum(np.maximum(patients.indices, -_LARGEST_INDEX), _LARGEST_INDEX)
         wait, others = 4 * patients.place[:, -1:] - 2, patients.functions.take(self.functions, axis=1)
-        return np.concatenate((np.ones_like(wait), wait, index, (index**2 - 1) / 2, others), axis=1)
-
-    def on_list(self, patients: Located, transplants: Floats) -> Design:
-        """For death on the list. It grows from zero as transplants take out the fitter, or the frailer.
-
-        `transplants` is their rate times each bin's width.
-        """
-        gone = -np.expm1(transplants / 2 - running_totals(transplants))
-        shapes = (gone, gone * self.trend[: gone.shape[1]], 2 * gone * (1 - gone))
-        return Design(self.features(patients), np.stack(shapes, axis=1))
-
-    def after(self, patients: Located, delay: Floats, bins: int) -> Design:
-        """For death after an organ that comes after a delay: for that organ, and for the change in health."""
+        features = np.concatenate((np.ones_like(wait), wait, index, (index**2 - 1) / 2, others), axis=1)
         moved = delay / (delay + self.usual_delay)
         shapes = np.ones((len(delay), 4, bins))
         shapes[:, 1:] = np.stack((moved, 2 * moved * (1 - moved), moved), axis=1)[:, :, None]
         shapes[:, 3] *= self.trend[:bins]
-        return Design(self.features(patients), shapes)
+        return Design(features, shapes)
 
     @cached_property
     def _packed(self) -> tuple[Floats, dict[str, slice]]:
@@ -82,16 +76,19 @@ class Correction:
         return Estimate(nothing, {source: loadings[:, place] for source, place in places.items()}, nothing)
 
 
-def within_limits(on_list: Floats, never: Floats, transplant: Floats, width: Floats) -> Floats:
-    """The hazard of death on the list, held to what that of never being transplanted allows.
+def death_on_list(never: Floats, as_it_ran: Floats, transplant: Floats, width: Floats) -> Floats:
+    """The hazard of never being transplanted, corrected as transplants take out the fitter or the frailer.
 
+    The correction grows from nothing towards the hazard that was fitted to the list as it ran, within limits.
     With W the chance of being alive and waiting, and P that of a transplant so far, the chance S of being
-    alive if never transplanted lies between W and W + P. It does so at every time if W / S never rises, and
-    if the list has no more deaths than all would have had: W × `on_list` ≤ S × `never`.
+    alive if never transplanted lies between W and W + P. That holds at every time if W / S never rises, and
+    if the list has no more deaths than all would have had: W × its hazard ≤ S × `never`.
     """
-    on_list = np.maximum(on_list, never - transplant)
-    steps = (transplant + np.minimum(on_list - never, 0.0))[:, :-1] * width[:-1]  # at most those of log S / W
+    transplants = transplant * width
+    grown = -np.expm1(_GROWTH * (transplants / 2 - running_totals(transplants)))
+    hazard = np.maximum(never * (as_it_ran / never) ** grown, never - transplant)
+    steps = (transplant + np.minimum(hazard - never, 0.0))[:, :-1] * width[:-1]  # at most those of log S / W
     room = np.zeros_like(never)
     room[:, 1:] = np.minimum(running_totals(steps), _LARGEST)
-    limited: Floats = np.minimum(on_list, never * np.exp(room))
+    limited: Floats = np.minimum(hazard, never * np.exp(room))
     return limited

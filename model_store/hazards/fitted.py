@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -102,7 +102,8 @@ class FittedHazard:
     covariance: Covariance
     departures: Departures | None = None
     levels: Levels | None = None
-    correction: Correction | None = None  # for those who stay on the list
+    correction: Correction | None = None  # after a later organ
+    has_errors: ClassVar[bool] = True
 
     @cached_property
     def lower(self) -> Floats:
@@ -161,7 +162,8 @@ class FittedHazard:
             beyond = log_hazard[:, -len(self._tail_middles) :]
             np.maximum(beyond, self.tail.ageing.log_floor(patients.terms, since_listing), out=beyond)
         least, most = self._log_limits
-        return Rates(patients, np.exp(np.minimum(np.maximum(log_hazard, least), most)), local, features)
+        np.minimum(np.maximum(log_hazard, least, out=log_hazard), most, out=log_hazard)
+        return Rates(patients, np.exp(log_hazard, out=log_hazard), local, features)
 
     def delta_method(self, value: Floats, gradient: Floats, rates: Rates) -> Estimate:
         """`value` with its errors, given its derivatives (n, bins) along the log hazards.
@@ -191,5 +193,7 @@ class FittedHazard:
 
 
 class _WithoutErrors(FittedHazard):
+    has_errors = False
+
     def delta_method(self, value: Floats, gradient: Floats, rates: Rates) -> Estimate:
         return Estimate.exact(value)

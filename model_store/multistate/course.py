@@ -9,7 +9,7 @@ import numpy as np
 from model_store.arrays import Flags, Floats
 from model_store.card import State
 from model_store.hazards.fitted import FittedHazard, Rates
-from model_store.multistate.sojourn import CERTAIN, Quadrature, Sojourn, residual_life
+from model_store.multistate.sojourn import CERTAIN, Quadrature, Sojourn, residual_life, restricted_mean
 from model_store.uncertainty.estimates import Estimate
 
 Values = Mapping[State, float]
@@ -58,7 +58,9 @@ class Course:
         # Counted from now, so that a span far shorter than the alive time is not rounded away.
         now = self.now[:, None]
         until = np.minimum(self.fitted.upper - now, span[:, None])
-        widths: Floats = np.maximum(until - np.maximum(self.fitted.lower - now, 0.0), 0.0)
+        since = self.fitted.lower - now
+        until -= np.maximum(since, 0.0, out=since)
+        widths: Floats = np.maximum(until, 0.0, out=until)
         return widths
 
     def span(self, horizon: Floats) -> Floats:
@@ -74,6 +76,9 @@ class Course:
     def time(self, horizon: Floats, values: Values = LIFE) -> Estimate:
         """The expected time in each state within the horizon, times its value."""
         span, value = self.span(horizon), values[self.fitted.transition.state]
+        if len(self.exits) == 1 and not self.fitted.has_errors:
+            mean = restricted_mean(self.rates.hazard, self.time_in_bins(span))
+            return Estimate.exact(value * np.minimum(mean, span))
         if len(self.exits) == 1:
             mean, _, gradient = self._residual_life(horizon)
             return self.fitted.delta_method(value * mean, value * gradient, self.rates)

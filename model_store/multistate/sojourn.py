@@ -35,6 +35,15 @@ def residual_life(hazard: Floats, width: Floats) -> tuple[Floats, Floats, Floats
     return total[..., 0], lived, minus_x * (total - so_far - at_end) - lived
 
 
+def restricted_mean(hazard: Floats, width: Floats) -> Floats:
+    """`residual_life`'s m alone, which is far quicker. Overwrites `width`."""
+    x = np.minimum(np.multiply(hazard, width, out=width), CERTAIN, out=width)
+    at_end = running_totals(x)
+    np.exp(np.negative(at_end, out=at_end), out=at_end)
+    mean: Floats = np.vecdot(np.divide(at_end, hazard, out=at_end), np.expm1(x, out=x))
+    return mean
+
+
 class Sojourn:
     """Competing risks. `leaving` is the sum of their hazards, and everyone is there at the start."""
 

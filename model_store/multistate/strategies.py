@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from model_store.arrays import Floats
-from model_store.hazards.correction import within_limits
+from model_store.hazards.correction import death_on_list
 from model_store.hazards.fitted import FittedHazard
 from model_store.hazards.index import Located
 from model_store.hazards.products import FEW
@@ -36,20 +36,22 @@ def follow(
 
     `delay` is for a state that they enter later: the time since the decision.
     """
-    if strategy == STAYING and DEATH_ON_LIST in hazards:
+    if strategy == STAYING and LATER_DEATH in hazards:
         return _fitted_apart(hazards, patients, alive_time)
     own = [hazards[transition] for transition in strategy.transitions if transition.state == strategy.start]
+    if as_it_ran := hazards.get(DEATH_ON_LIST) if len(own) > 1 else None:
+        own.insert(0, as_it_ran)
     now = own[0].transition.now(alive_time, patients.wait)
     if reach is not None and len(now) > FEW and (now + reach).max() < own[0].short.edges[-1]:
         own = [fitted.short for fitted in own]
+    if as_it_ran:  # its errors stand for those of the corrected hazard
+        never = own.pop(1).without_errors.rates(patients).hazard
     death, *others = (fitted.rates(patients) for fitted in own)
-
-    if (correction := own[0].correction) and others:
-        transplant, width = others[0].hazard, np.diff(own[0].edges)
-        corrected = death.corrected(correction, correction.on_list(patients, transplant * width))
-        death = corrected._replace(hazard=within_limits(corrected.hazard, death.hazard, transplant, width))
-    elif correction and delay is not None:
-        death = death.corrected(correction, correction.after(patients, delay, len(own[0].lower)))
+    if as_it_ran:
+        hazard = death_on_list(never, death.hazard, others[0].hazard, np.diff(own[0].edges))
+        death = death._replace(hazard=hazard)
+    elif (correction := own[0].correction) and delay is not None:
+        death = death.corrected(correction, correction.design(patients, delay, len(own[0].lower)))
 
     exits = [Exit(own[0], death)]
     for fitted, rates in zip(own[1:], others, strict=True):

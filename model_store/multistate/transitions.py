@@ -47,11 +47,11 @@ WAITING_FROM_DECISION = WAITING.from_decision()
 LATER_TRANSPLANT = Transition("later_transplant", "waiting", "transplanted", "listing", "from the list")
 """What a model with offers adds. It runs on the clock of WAITING."""
 
-DEATH_ON_LIST, LATER_DEATH = (
-    replace(WAITING_FROM_DECISION, name="death_on_list"),
-    replace(WAITING_FROM_DECISION, name="later_death", state="transplanted", phrase="after transplant"),
-)
-"""Those who stay listed, on one clock: in the report's life tables, and as format 2 fitted them."""
+DEATH_ON_LIST = replace(WAITING_FROM_DECISION, name="death_on_list")
+"""Where covariates change it adds this too: death on the list as it ran, which corrects WAITING."""
+
+LATER_DEATH = replace(DEATH_ON_LIST, name="later_death", state="transplanted", phrase="after transplant")
+"""On the decision's clock: in the report's life tables, and as format 2 fitted it."""
 
 TRANSITIONS = (WAITING, TRANSPLANTED)
 """Those of every model. Wherever transitions are listed, it is in this order."""

@@ -3,7 +3,7 @@
 Only the ordinary values are judged here. Every other goes to its covariate's own `encode`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -30,25 +30,24 @@ _NO_PATIENT = {None: None}  # fits no model, not even one with no covariates
 def parse_offers(
     card: Card,
     encoding: Encoding,
-    patients: Sequence[object],
+    covariates: Iterable[Sequence[object]],
     alive_times: Sequence[object],
     scale: float,
 ) -> tuple[Queries, Flags]:
     """A query for each patient, offered a typical organ at their alive time, and which of them are sound.
 
-    The others hold nonsense. They are those that `parse_query` refuses, and it says why.
+    `covariates` has the values of each in turn. The others hold nonsense.
+    They are those that `parse_query` refuses, and it says why.
     """
     times = _numbers(alive_times)
-    objects = [patient if isinstance(patient, dict) else _NO_PATIENT for patient in patients]
     sound = (times >= 0) & (times <= latest_alive_time(card, scale))
-    sound &= np.fromiter(map(len, objects), np.intp) == len(encoding.patient_parts)
 
-    terms = np.empty((len(objects), len(encoding.terms)))
+    terms = np.empty((len(times), len(encoding.terms)))
     typical = parse_donor(card, encoding, None, [])
     terms[:, encoding.donor_terms] = typical.terms
-    bits, doubts = np.full(len(objects), typical.bits, np.intp), np.full(len(objects), {})
-    for name, part in encoding.patient_parts.items():
-        values, own = column(objects, name, ABSENT), terms[:, encoding.place(part)]
+    bits, doubts = np.full(len(times), typical.bits, np.intp), np.full(len(times), {})
+    for (name, part), values in zip(encoding.patient_parts.items(), covariates, strict=True):
+        own = terms[:, encoding.place(part)]
         if isinstance(part, NumericTerms):
             ordinary = _fill_numbers(part, values, own)
         else:
@@ -77,6 +76,13 @@ def with_organ(queries: Queries, encoding: Encoding, organ: Organ) -> Queries:
     terms[:, encoding.donor_terms] = organ.terms
     doubts = queries.doubts | np.array(organ.doubts) if organ.doubts else queries.doubts
     return queries._replace(terms=terms, bits=queries.bits & ~TYPICAL_DONOR | organ.bits, doubts=doubts)
+
+
+def covariates_of(encoding: Encoding, patients: Sequence[object]) -> tuple[list[Sequence[object]], Flags]:
+    """Each covariate's values, and which patients are objects with as many as there should be."""
+    objects = [patient if isinstance(patient, dict) else _NO_PATIENT for patient in patients]
+    whole = np.fromiter(map(len, objects), np.intp) == len(encoding.patient_parts)
+    return [column(objects, name, ABSENT) for name in encoding.patient_parts], whole
 
 
 def column(objects: Sequence[dict[Any, Any]], name: str, default: object = None) -> list[object]:

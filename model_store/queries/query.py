@@ -83,9 +83,9 @@ class Queries(NamedTuple):
     def take(self, rows: slice | Integers) -> "Queries":
         return Queries._make(column[rows] for column in self)
 
-    def chunks(self) -> Iterator[tuple[slice, "Queries"]]:
+    def chunks(self, size: int = CHUNK) -> Iterator[tuple[slice, "Queries"]]:
         """A few at a time, so that temporaries stay in the processor's cache."""
-        for rows in (slice(first, first + CHUNK) for first in range(0, len(self.alive_time), CHUNK)):
+        for rows in (slice(first, first + size) for first in range(0, len(self.alive_time), size)):
             yield rows, self.take(rows)
 
     @classmethod

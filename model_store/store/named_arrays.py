@@ -1,8 +1,8 @@
 """The arrays of model formats 2 and 3, each named by its place in the model, as in `waiting.tail.slope`.
 
 The reader spells every name out, so that renaming a field can't break a stored model. The formats differ in
-staying listed. Format 2 has three hazards for it, and keeps them when it is saved again. Format 3 has the
-rate of transplant, and corrections to the two hazards of death.
+staying listed. Format 2 has three hazards for it, `later_death` among them, and keeps them when it is saved
+again. Format 3 composes it from the other choices' hazards.
 """
 
 from collections.abc import Iterator, Mapping
@@ -63,10 +63,13 @@ def pack(hazards: Hazards) -> dict[str, Floats]:
 def unpack(arrays: Mapping[str, Floats]) -> Hazards:
     index = _part(arrays, "index")
     transitions = [WAITING_FROM_DECISION if _FROM_DECISION in arrays else WAITING, TRANSPLANTED]
-    if "death_on_list.edges" in arrays:
-        transitions += [DEATH_ON_LIST, LATER_TRANSPLANT.from_decision(), LATER_DEATH]
-    elif "later_transplant.edges" in arrays:
-        transitions.append(LATER_TRANSPLANT.from_decision() if _FROM_DECISION in arrays else LATER_TRANSPLANT)
+    from_decision = _FROM_DECISION in arrays or "later_death.edges" in arrays
+    offers = (
+        DEATH_ON_LIST,
+        LATER_TRANSPLANT.from_decision() if from_decision else LATER_TRANSPLANT,
+        LATER_DEATH,
+    )
+    transitions += (transition for transition in offers if f"{transition.name}.edges" in arrays)
     return {t: FittedHazard(t, index, *_parts(arrays, t.name, _HAZARD)) for t in transitions}
 
 

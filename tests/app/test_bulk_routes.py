@@ -4,6 +4,7 @@ import random
 import pytest
 
 from app.api import entries, rank
+from app.api.candidates import usual_form
 from model_store.model import Model
 from tests.app.replies import nearly
 
@@ -178,3 +179,31 @@ def test_a_fault_outside_the_entries_refuses_the_whole(client, path, body, field
     response = post(client, path, body)
     assert response.status_code == 422
     assert [error["field"] for error in response.json()["errors"]] == [field]
+
+
+@pytest.mark.parametrize("name", ["age", 'a "quoted" \\ name'])
+def test_candidates_of_the_usual_form_are_read_as_any_others_are(registry_model, queries, name, monkeypatch):
+    """A run of them goes to a quicker reader, which takes no name with a quote."""
+    card = registry_model.card
+    covariates = [c.model_copy(update={"name": name}) if c.name == "age" else c for c in card.covariates]
+
+    def renamed(patient):
+        return {name if key == "age" else key: value for key, value in patient.items()}
+
+    example = card.example.model_copy(update={"patient": renamed(card.example.patient)})
+    model = Model(
+        card.model_copy(update={"covariates": covariates, "example": example}), registry_model.hazards
+    )
+    listed = [
+        {"id": place, "patient": renamed(query["patient"]), "alive_time": 1}
+        for place, query in enumerate(queries * (2500 // len(queries)))
+    ]
+    for place, change in ((3, {name: None}), (4, {name: 5200}), (1500, {"sex": "f"}), (1900, {name: True})):
+        listed[place]["patient"] |= change
+    listed[5]["id"], listed[6]["alive_time"] = 2**70, -1
+    body = bytearray(json.dumps({"candidates": listed}).encode())
+    assert (usual_form(model) is None) == ('"' in name)
+    quick = b"".join(rank.rank(model, body).parts)
+    monkeypatch.setattr(rank, "usual_form", lambda _: None)
+    assert quick == b"".join(rank.rank(model, body).parts)
+    assert [error["id"] for error in json.loads(quick)["errors"]] == [3, 4, None, 6, 1900]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from model_store.answering.warnings import in_words
 from model_store.card import Covariate
 from model_store.errors import QueryError
-from model_store.queries.candidates import parse_offers
+from model_store.queries.candidates import covariates_of, parse_offers
 from model_store.queries.encoding import Encoding
 from model_store.queries.query import parse_query
 
@@ -101,7 +101,9 @@ patients = st.one_of(
 )
 def test_many_offers_are_checked_as_each_would_be_alone(registry_model, offers, unit):
     card, (name, scale) = registry_model.card, unit
-    queries, sound = parse_offers(card, ENCODING, [p for p, _ in offers], [t for _, t in offers], scale)
+    covariates, whole = covariates_of(ENCODING, [patient for patient, _ in offers])
+    queries, sound = parse_offers(card, ENCODING, covariates, [time for _, time in offers], scale)
+    sound &= whole
     for offer, query, accepted in zip(offers, queries.rows(), sound, strict=True):
         if accepted:
             assert query == parse_query(card, ENCODING, *offer, time_unit=name)

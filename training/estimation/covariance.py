@@ -10,6 +10,7 @@ from training import tuning
 from training.estimation.layout import stack
 from training.estimation.likelihood import Fitted, derivatives
 from training.estimation.scoring import HazardFit, Solution
+from training.estimation.terms import Departure, Product
 
 
 def clustered_covariance(solution: Solution) -> Floats:
@@ -51,21 +52,27 @@ def patient_scores(
     yield patients, scores
 
 
-def error_root(solution: Solution, covariance: Floats, bias_allowance: float) -> Floats:
-    """R (coefficients, r), such that RRᵀ is the covariance plus an allowance for smoothing bias.
+def error_root(solution: Solution, covariance: Floats, bias_allowance: float, weighted: bool) -> Floats:
+    """R (coefficients, r), such that RRᵀ is the covariance with an allowance for smoothing bias.
 
-    The bias is estimated by how far the priors have pulled the coefficients towards zero.
+    The priors pull the estimates by C P θ, with P their precision and θ the true coefficients. The covariance
+    allows for a θ of the priors' own size, which is too much where effects are plain, and too little where
+    they bend. So part of that is given up, for a θ that is some multiple of the estimates.
     """
     (fit,) = solution.fits
-    shrinkage = solution.covariance @ (fit.coefficients / fit.variances)
-    posterior = np.linalg.cholesky(covariance + np.diag(1e-10 * np.diag(covariance)))
-    root = np.column_stack([posterior, bias_allowance * shrinkage])
-    return root * widening(solution)
-
-
-def widening(solution: Solution) -> float:
-    """The factor on standard errors for the doubt about the prior variances."""
-    return 1 + tuning.HAZARD_ALLOWANCE * solution.leverage()
+    layout, pull = fit.layout, solution.covariance / fit.variances
+    surface = layout.positions(term for term in layout.terms if isinstance(term, Product))
+    departures = layout.positions(t for t in layout.terms if isinstance(t, Departure) and t.prior.estimated)
+    squares, both = np.zeros(len(layout)), np.append(surface, departures)
+    squares[both] -= tuning.PRIOR_GIVEN_UP * fit.variances[both]
+    squares[surface] += (bias_allowance * fit.coefficients[surface]) ** 2
+    # Where the data have raised a departure's variance above its guess, they have seldom raised it enough.
+    squares[departures] += tuning.FOUND_ALLOWANCE * np.maximum(fit.variances - layout.guess, 0)[departures]
+    total = covariance + pull * squares @ pull.T
+    # A covariate's bends are all shrunk the same way, so their biases add up.
+    of_departures = tuning.DEPARTURE_ALLOWANCE * pull[:, departures] @ fit.coefficients[departures]
+    root = np.column_stack([np.linalg.cholesky(total + np.diag(1e-10 * np.diag(covariance))), of_departures])
+    return root * (1 + tuning.HAZARD_ALLOWANCE * solution.leverage() + tuning.WEIGHTS_ALLOWANCE * weighted)
 
 
 def response_to_beta(solution: Solution, beta_root: Floats) -> Floats:

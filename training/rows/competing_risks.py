@@ -107,8 +107,7 @@ def require_enough_transplants(rows: RiskRows) -> None:
 class Staying(NamedTuple):
     """The rows for what staying listed adds to the other two choices."""
 
-    transplant: RiskRows
-    death_on_list: RiskRows | None = None  # where health changes
+    on_list: tuple[RiskRows, ...]  # at risk of a transplant and, where health changes, of death
     later: LaterOrgans | None = None  # where it does, or where organs differ
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.errors import InputError, worded
+from model_store.multistate.transitions import DEATH_ON_LIST
 from model_store.queries.encoding import Encoding
 from training import tuning
 from training.cohort.cohort import Cohort
@@ -44,8 +45,8 @@ def at_risk(
         found = AtRisk(spells, terms, np.arange(len(cohort)))
         if not offers:
             return found
-        staying = Staying(transplant_rows(cohort, spells.waiting))
-        require_enough_transplants(staying.transplant)
+        staying = Staying((transplant_rows(cohort, spells.waiting),))
+        require_enough_transplants(*staying.on_list)
         if encoding.donor_terms:
             grid = paced_grid(spells.waiting, tuning.STATIC_DECISIONS)
             rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
@@ -96,4 +97,5 @@ def _staying(
     edges = cut(left, tuning.STAYING_TIME_BINS).edges
     rows = renumbered(weighted(decisions, [to_removal] if to_removal else [], edges))
     transplant = shared_out(transplant_rows(cohort, rows), grid)
-    return Staying(transplant, shared_out(rows, grid), later_organs(cohort, transplant, after))
+    death = shared_out(replace(rows, transition=DEATH_ON_LIST), grid)
+    return Staying((transplant, death), later_organs(cohort, transplant, after))

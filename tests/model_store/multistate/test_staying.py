@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import transplant_gain as tg
 from model_store.multistate.sojourn import NODES, Quadrature
-from model_store.multistate.transitions import LATER_TRANSPLANT, TRANSPLANTED, WAITING
+from model_store.multistate.transitions import DEATH_ON_LIST, LATER_TRANSPLANT, TRANSPLANTED, WAITING
 from model_store.queries.query import Queries
 from model_store.store import Store
 from tests.training.estimation.cohorts import COX, as_cohort
@@ -75,10 +75,12 @@ def test_staying_and_never_differ_by_no_more_than_the_chance_of_an_organ(name, k
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(seed=st.integers(0, 10**6))
-def test_the_bound_holds_whatever_the_correction_says(kidney_model, seed):
-    rng, hazard = np.random.default_rng(seed), kidney_model.hazards[WAITING]
-    wild = replace(hazard.correction, coefficients=rng.normal(size=hazard.correction.coefficients.shape))
-    model = replace(kidney_model, hazards={**kidney_model.hazards, WAITING: replace(hazard, correction=wild)})
+def test_the_bound_holds_whatever_was_fitted_to_the_list_as_it_ran(kidney_model, seed):
+    rng, hazard = np.random.default_rng(seed), kidney_model.hazards[DEATH_ON_LIST]
+    wild = replace(hazard.surface, baseline=hazard.surface.baseline + rng.normal(0, 3, hazard.surface.bins))
+    model = replace(
+        kidney_model, hazards={**kidney_model.hazards, DEATH_ON_LIST: replace(hazard, surface=wild)}
+    )
     assert_within_bound(model, someone(model, rng))
 
 
@@ -149,7 +151,7 @@ def test_the_advantages_error_is_what_moving_each_parameter_by_its_error_gives(k
     )
     rest = found[0].minus(found[1])
     numerical = 0.0
-    for source in ("waiting", "transplanted", "later_transplant", "death on the list", "later organs"):
+    for source in ("transplanted", "later_transplant", "later organs"):
         columns = range(rest.loadings[source].shape[1])
         slopes = (
             np.hstack([moved(kidney_model, source, k, 0.01).values(asked, names) - base for k in columns])

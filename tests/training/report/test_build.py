@@ -288,3 +288,17 @@ def test_small_public_cohorts_are_not_called_good(shared, name):
     report = self_report(cohort, settings=FitSettings(indices=1))
     assert report.verdict != "good"
     assert all(check.groups for check in report.calibration)
+
+
+def test_a_share_in_the_top_fifth_is_surer_for_the_groups_that_are_far_from_its_edge(cross_fitted):
+    horizons = cross_fitted.horizons
+    intervals = [own for row in horizons.subgroups for own in row.top_fifth_intervals]
+    assert [own.estimate for own in intervals] == [s for row in horizons.subgroups for s in row.top_fifth]
+    assert all(0 <= own.lower <= own.estimate <= own.upper <= 1 for own in intervals)
+    near, far = (
+        np.mean([own.upper - own.lower for own in intervals if (0.1 < own.estimate < 0.9) == divided])
+        for divided in (True, False)
+    )
+    assert near > 1.5 * far > 0
+    (own,) = (column for column in horizons.columns if column.horizon == cross_fitted.horizon)
+    assert own.top_fifth_shared_interval.lower == 1

@@ -393,3 +393,24 @@ def test_a_bad_option_is_refused_by_name(command, words, message):
 
 def test_an_unknown_version_is_named_as_old_or_new(command):
     assert "NEW: There is no version" in command("old", "latest", queries(1)).err
+
+
+def test_chance_alone_is_what_two_cohorts_of_one_population_differ_by(compare, models):
+    """Centres do nothing, and the shifted cohort's men do three times worse."""
+    table, whole = queries(400), cohort(16_000, False)
+    one, other = (
+        tg.fit(half, time_unit="years", horizon=HORIZON, indices=1)._fitted
+        for half in whole.iter_slices(8000)
+    )
+    alike, shifted = compare(one, other, table), compare("old", "new", table)
+    assert alike.by_chance.spearman.lower < alike.overall.agreement.spearman < alike.by_chance.spearman.upper
+    assert alike.by_chance.leaving.lower <= alike.overall.top.leaving <= alike.by_chance.leaving.upper
+    assert shifted.overall.agreement.spearman < shifted.by_chance.spearman.lower
+    assert shifted.overall.agreement.median_move > shifted.by_chance.median_move.upper
+
+
+def test_chance_alone_is_printed_and_is_left_out_where_there_is_no_order(command, compare):
+    assert "Chance alone would give" in command("old", "new", queries(100)).out
+    assert (
+        compare("old", "days", queries(100).with_columns(alive_time=1), time_unit="years").by_chance is None
+    )

@@ -26,7 +26,7 @@ def test_the_examples_run(tmp_path, monkeypatch):
 
     with pytest.warns(UserWarning, match="warning|typical organ"):
         run()
-    assert all(names[frame]["error"].is_null().all() for frame in ("answer", "curves", "parts"))
+    assert all(names[frame]["error"].is_null().all() for frame in ("answer", "curves", "parts", "order"))
     assert (tmp_path / "survival.png").read_bytes().startswith(b"\x89PNG")
     assert names["model"].version in (tmp_path / "report.html").read_text("utf-8")
     assert names["figures"]["by"] == ["diabetes"]

@@ -51,7 +51,6 @@ class Smoothed:
     levels: Levels | None = None
     departure_evidence: float = 0.0  # what they add to the log marginal likelihood
     spline: HazardFit | None = None  # kept so that a bootstrap can smooth alike
-    influence: Floats | None = None  # (stored parameters, coefficients): a score's part in their errors
 
 
 class Smoother(NamedTuple):

@@ -1,20 +1,17 @@
 """The default smoother: a penalised spline of a log hazard, with or without departures from the index."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from model_store.arrays import Floats, Integers
+from model_store.arrays import Floats
 from model_store.hazards.fitted import Covariance
 from training import tuning
 from training.estimation import export
 from training.estimation.covariance import (
     clustered_covariance,
     error_root,
-    patient_scores,
     response_to_beta,
 )
-from training.estimation.departures.fit import batches_of, fit_departures, refit_departures
+from training.estimation.departures.fit import fit_departures, refit_departures
 from training.estimation.scoring import Solution
 from training.estimation.smoothing.smoother import Indexed, Smoothed
 from training.estimation.smoothing.spline_fit import by_row, fit_surface, refit_surface
@@ -46,7 +43,7 @@ def smooth(
     root, response, levels = export.errors(
         fit,
         stored,
-        error_root(solution, posterior, bias_allowance),
+        error_root(solution, posterior, bias_allowance, rows.stacked),
         response_to_beta(solution, beta_root),
         stretch,
     )
@@ -65,15 +62,7 @@ def smooth(
         levels=levels,
         departure_evidence=evidence,
         spline=fit.held_for(()),
-        influence=export.by_parameter(fit.layout, stored, stretch, solution.covariance),
     )
-
-
-def scores(rows: RiskRows, indexed: Indexed, smoothed: Smoothed) -> Iterator[tuple[Integers, Floats]]:
-    """Some patients at a time, and their scores for the coefficients."""
-    assert smoothed.spline is not None
-    fit = smoothed.spline
-    return patient_scores(fit.held_for(batches_of(rows, indexed, fit.layout)), indexed.index.projection)
 
 
 def _last_stretch(solution: Solution, covariance: Floats) -> tuple[LastStretch, Slope]:
