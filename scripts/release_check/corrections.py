@@ -48,6 +48,12 @@ CORRECTIONS: tuple[Correction, ...] = (
         r".*\.warnings\.outside_training_range(\.message)?",
         lambda then, now: "seems to take only two" in str(now) and "only two" not in str(then),
     ),
+    Correction(
+        "staying listed and never being transplanted could contradict each other with no warning",
+        (2,),
+        r".*\.warnings\.contradictory_choices",
+        lambda then, now: then is None,
+    ),
 )
 
 

@@ -144,6 +144,8 @@ def test_a_number_that_is_not_finite_is_never_sent_as_null(client, query, monkey
         return answers
 
     monkeypatch.setattr(Model, "answer", broken)
+    # Those below the top of a ranking are only given their values.
+    monkeypatch.setattr(Model, "values", lambda model, queries, names: np.array([[2.0, np.nan], [1.0, 1.0]]))
     ranking = {"candidates": [{"id": number, **query} for number in (1, 2)], "top": 1}
     for path, body in (("/v1/gain", query), ("/v1/explain", query), ("/v1/rank", ranking)):
         assert problem(client.post(path, json=body)) == (500, "internal_error")

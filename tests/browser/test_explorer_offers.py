@@ -160,7 +160,11 @@ def test_the_reasons_have_the_parts_that_the_api_gives(explorer, server):
     parts = sorted(reply["contributions"], key=lambda part: -abs(part["gain"]))
     months = 12 * np.array([[p["with_transplant"], p["without_transplant"], p["gain"]] for p in parts])
     months = np.vstack([months[:7], months[7:].sum(axis=0)])
-    cells = [float(text.replace("−", "-")) for text in why.locator(".parts td").all_text_contents()]
+    texts = why.locator(".parts td").all_text_contents()
+    doubted = [part["gain_lower"] < 0 < part["gain_upper"] for part in parts[:7]]
+    assert [text.endswith("may be chance") for text in texts[2::3]] == [*doubted, False]
+    assert any(doubted)
+    cells = [float(text.removesuffix("may be chance").replace("−", "-")) for text in texts]
     np.testing.assert_allclose(np.reshape(cells, (-1, 3)), months, atol=0.05)
     labels = {c["name"]: c["label"] for c in card["covariates"] + card["donor_covariates"]}
     names = [*(labels[part["covariate"]] for part in parts[:7]), "2 other values"]

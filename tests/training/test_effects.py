@@ -12,11 +12,13 @@ from lifelines import CoxPHFitter
 from model_store import card_phrases
 from model_store.queries.query import Queries
 from tests.training.estimation.cohorts import COX, as_cohort
+from training import tuning
 from training.fit import fit
 from training.report.build import build_report
 from training.report.page.render import render
 from training.settings import FitSettings
 
+SETTINGS = FitSettings(indices=1, horizon=3)
 CENTRES = [f"<c{number}>" for number in range(20)]
 
 
@@ -45,12 +47,12 @@ DESIGN = replace(
 @cache
 def trained():
     frame = DESIGN.sample(5000)
-    model = fit(as_cohort(frame), FitSettings(indices=1, horizon=3))
+    model = fit(as_cohort(frame), SETTINGS)
     return frame, model, {effect.covariate: effect for effect in model.card.effects}
 
 
-def test_hazard_ratios_and_their_intervals_are_coxs_where_cox_holds():
-    frame, _, effects = trained()
+def beside_cox(frame, model):
+    """Smoking's log hazard ratio while waiting: ours less Cox's, and our standard error, over Cox's error."""
     waiting = frame.select(
         "score",
         "smoker",
@@ -58,17 +60,31 @@ def test_hazard_ratios_and_their_intervals_are_coxs_where_cox_holds():
         stop=pl.coalesce("wait", "time"),
         death=pl.col("wait").is_null() & (pl.col("event") == 1),
     )
-    cox = (
-        CoxPHFitter()
-        .fit(pd.DataFrame(waiting.to_dict(as_series=False)), "stop", "death")
-        .summary.loc["smoker"]
-    )
+    cox = CoxPHFitter().fit(pd.DataFrame(waiting.to_dict(as_series=False)), "stop", "death")
+    (smoker,) = next(effect for effect in model.card.effects if effect.covariate == "smoker").contrasts
+    ratio, error = smoker.hazard_ratio_waiting, cox.standard_errors_["smoker"]
+    width = np.log(ratio.upper / ratio.lower) / (2 * 1.96)
+    return (np.log(ratio.estimate) - cox.params_["smoker"]) / error, width / error
+
+
+def test_hazard_ratios_and_their_intervals_are_coxs_where_cox_holds():
+    frame, model, effects = trained()
     (smoker,) = effects["smoker"].contrasts
-    ratio = smoker.hazard_ratio_waiting
     assert (smoker.value, smoker.reference, effects["smoker"].curve) == (1, 0, ())
-    assert np.log(ratio.estimate) == pytest.approx(cox["coef"], abs=cox["se(coef)"])
-    assert 0.9 < np.log(ratio.upper / ratio.lower) / (2 * 1.96 * cox["se(coef)"]) < 2  # ours allow for pairs
     assert smoker.hazard_ratio_transplanted.lower < np.exp(-0.4) < smoker.hazard_ratio_transplanted.upper < 1
+    others = [DESIGN.sample(5000, seed=seed) for seed in (1, 2)]
+    fits = [(frame, model), *((own, fit(as_cohort(own), SETTINGS)) for own in others)]
+    differences, widths = np.transpose([beside_cox(*one) for one in fits])
+    assert np.abs(differences).max() < 1
+    assert widths.min() > 0.9
+    assert widths.mean() < 2  # ours allow for pairs, and for the bias of those that are found
+
+
+def test_without_the_allowances_for_departures_the_interval_is_little_wider_than_coxs(monkeypatch):
+    frame, _, _ = trained()
+    monkeypatch.setattr(tuning, "DEPARTURE_ALLOWANCE", 0)
+    monkeypatch.setattr(tuning, "FOUND_ALLOWANCE", 0)
+    assert 0.9 < beside_cox(frame, fit(as_cohort(frame), SETTINGS))[1] < 1.5
 
 
 def test_a_change_in_gain_is_the_difference_of_two_answers_and_holds_the_truth():

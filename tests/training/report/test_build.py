@@ -295,10 +295,13 @@ def test_a_share_in_the_top_fifth_is_surer_for_the_groups_that_are_far_from_its_
     intervals = [own for row in horizons.subgroups for own in row.top_fifth_intervals]
     assert [own.estimate for own in intervals] == [s for row in horizons.subgroups for s in row.top_fifth]
     assert all(0 <= own.lower <= own.estimate <= own.upper <= 1 for own in intervals)
+    usual, lifetime = ([row.top_fifth_intervals[column] for row in horizons.subgroups] for column in (1, -1))
     near, far = (
-        np.mean([own.upper - own.lower for own in intervals if (0.1 < own.estimate < 0.9) == divided])
+        np.mean([own.upper - own.lower for own in usual if (0.1 < own.estimate < 0.9) == divided])
         for divided in (True, False)
     )
+    assert horizons.columns[1].horizon == 5
+    assert np.mean([own.upper - own.lower for own in lifetime]) > 2 * near
     assert near > 1.5 * far > 0
     (own,) = (column for column in horizons.columns if column.horizon == cross_fitted.horizon)
     assert own.top_fifth_shared_interval.lower == 1
