@@ -40,9 +40,9 @@ def shell(commands: str) -> str:
 
 
 def follow(page: str) -> int:
-    """Returns the number of blocks. Exits at the first that fails."""
+    """Returns the number of blocks. Exits at the first that fails, or at the end if a quote is stale."""
     blocks = re.findall(r"^```(\w*)\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
-    address, printed, names = ADDRESS, "", {}
+    address, printed, names, stale = ADDRESS, "", {}, []
     with contextlib.ExitStack() as running:
         for language, block in blocks:
             if block == SERVE:
@@ -56,9 +56,11 @@ def follow(page: str) -> int:
             elif language == "text":
                 words = " ".join(printed.split())
                 if absent := [line for line in block.splitlines() if " ".join(line.split()) not in words]:
-                    sys.exit("\n".join(["The page quotes:", *absent, "But this was printed:", printed]))
+                    stale += ["The page quotes:", *absent, "But this was printed:", printed]
             else:
                 sys.exit(f"A block marked {language!r} can't be checked:\n{block}")
+    if stale:
+        sys.exit("\n".join(stale))
     return len(blocks)
 
 
