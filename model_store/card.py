@@ -1,5 +1,6 @@
 """The model card: all that a model records about itself, as plain JSON. It holds no patient rows."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidatorFunctionWrapHandler, field_validator
@@ -222,6 +223,20 @@ class DecisionTimes(Record):
     capped_share: float = Field(description="Of the weighted deaths, those whose weight was capped.")
 
 
+class Trend(Record):
+    """How one rate has moved with the calendar, for like patients at a like time in their state."""
+
+    rate: Literal["death_waiting", "death_transplanted", "transplant", "removal"]
+    events: int
+    ratios: tuple[Limits, ...] = Field(description="In each period, over the rate on the `as_of` day.")
+
+
+class Calendar(Record):
+    edges: tuple[date, ...] = Field(description="Of the periods. Follow-up ends with the last.")
+    stopped_early: bool = Field(description="Whether later follow-up was left out, as not fully reported.")
+    trends: tuple[Trend, ...]
+
+
 class Card(Record):
     time_unit: TimeUnit
     horizon: float
@@ -234,6 +249,10 @@ class Card(Record):
     donor_covariates: tuple[Covariate, ...] = Field(default=(), description="Those of the organ.")
     decision_times: DecisionTimes | None = None
     offers: bool = Field(default=False, description="Whether it answers for staying on the list.")
+    as_of: date | None = Field(
+        default=None, description="The day whose care the answers describe; null without a calendar."
+    )
+    calendar: Calendar | None = None
     effects: tuple[Effect, ...] = Field(default=(), description="Empty in a model stored in format 1.")
     departures: bool = Field(default=False, description="Whether covariates also act outside the index.")
     age: str | None = Field(default=None, description="The covariate by which patients age past follow-up.")
@@ -248,5 +267,6 @@ class Card(Record):
     example: Example
     flow: tuple[FlowStep, ...]
     data_hash: str = Field(description="SHA-256 of the cohort as it was read, whatever its file format.")
+    software_version: str | None = Field(default=None, description="Of the transplant-gain that trained it.")
     reading: dict[str, JsonValue] = Field(description="The options that the cohort was read with.")
     settings: dict[str, JsonValue] = Field(description="The options that the model was fitted with.")

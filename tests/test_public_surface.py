@@ -21,6 +21,7 @@ READING = f"""
 """
 FITTING = """
     --horizon --indices --smoother --anchor --seed --bootstrap --pure-index --age --life-table --offers
+    --no-calendar --as-of
 """
 TRAINING = f"file --store --config --no-activate --json {READING} {FITTING}"
 COMMANDS = {

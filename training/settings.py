@@ -1,13 +1,25 @@
 """The options of a fit, as opposed to those that read a file."""
 
 import os
-from typing import Literal
+from datetime import date
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from model_store.card import Record
 
 Smoother = Literal["spline", "local-linear", "local-constant"]
+
+
+def _iso_date(value: object) -> object:
+    """Pydantic alone would take 2010 for a count of seconds."""
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("should be a date written as YYYY-MM-DD") from None
+
+
+Day = Annotated[date, BeforeValidator(_iso_date)]
 
 
 class FitSettings(Record):
@@ -25,6 +37,8 @@ class FitSettings(Record):
     )
     life_table: str | None = Field(default=None, description="A file of yearly death probabilities by age.")
     offers: bool = Field(default=False, description="Also fit what happens on staying on the list.")
+    no_calendar: bool = Field(default=False, description="Leave out the effect of calendar time.")
+    as_of: Day | None = Field(default=None, description="The day whose care the answers describe.")
     seed: int = Field(default=0, ge=0)
     bootstrap: int = Field(default=0, ge=0, description="Resamples to check the standard errors against.")
 

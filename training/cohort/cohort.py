@@ -61,6 +61,7 @@ class Cohort:
     history: History | None = None  # `covariates` then holds the values of each patient's first period
     donor: pl.DataFrame = field(default_factory=pl.DataFrame)  # like `covariates`; null without a transplant
     removed: Flags | None = None  # left the list at `time`, alive and with no transplant, if that is recorded
+    listed: Floats | None = None  # the day of listing, counted from 1970, if that is known
 
     def __len__(self) -> int:
         return len(self.time)
@@ -83,10 +84,11 @@ class Cohort:
             history=None if self.history is None else self.history.take(rows),
             donor=rows_of(self.donor, rows),
             removed=None if self.removed is None else self.removed[rows],
+            listed=None if self.listed is None else self.listed[rows],
         )
 
     def digest(self) -> str:
-        """A hash of the patients that ignores the order of rows and columns."""
+        """A hash of the patients that ignores the order of rows and columns, and the days of listing."""
         digest = hashlib.sha256(self.time_unit.encode())
 
         def as_numbers(table: pl.DataFrame) -> Iterator[Floats]:

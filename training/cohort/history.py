@@ -36,6 +36,11 @@ class History:
         periods = first[patient] + places_in_runs(counts)
         return History(patient, self.start[periods], rows_of(self.values, periods), self.inactive[periods])
 
+    def only(self, kept: Flags) -> "History":
+        """Some of the periods, of which every patient must keep one."""
+        values = rows_of(self.values, np.flatnonzero(kept))
+        return History(self.patient[kept], self.start[kept], values, self.inactive[kept])
+
     def period_at(self, patient: Integers, time: Floats) -> Integers:
         """The last of each patient's periods to start at or before a time; the first, before their entry."""
         bounds = self.bounds

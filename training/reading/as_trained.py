@@ -51,7 +51,7 @@ def options_as_trained(card: Card, given: Mapping[str, object]) -> ReadOptions:
 
 def _still_valid(stored: Mapping[str, object], given: Mapping[str, object]) -> dict[str, object]:
     """The options of training, without those of its layout if the new file has another."""
-    layout = given.get("layout") or implied_layout(set(given))
+    layout = given.get("layout") or implied_layout(set(given) - {"listing_date"})
     same_columns = "layout" not in given and (layout, stored.get("layout")) == ("durations", "illness-death")
     if same_columns or layout in (None, stored.get("layout")):
         return dict(stored)

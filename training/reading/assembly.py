@@ -13,6 +13,7 @@ from training.reading.changes import Changing, read_history, warn_of_ignored_cha
 from training.reading.declared import match_declarations, within_limits
 from training.reading.donors import organ_rows
 from training.reading.findings import Findings
+from training.reading.layouts.listing_dates import to_study_end
 from training.reading.layouts.patients import Patients
 from training.reading.options import ReadOptions
 from training.reading.removed import read_removals
@@ -73,7 +74,8 @@ class Assembly:
                 "long_follow_up",
                 worded("Read as {}, follow-up lasts over 120 years. Check {--time-unit}.", self.unit),
             )
-        return Cohort(
+        listings = patients.listings
+        cohort = Cohort(
             patients.entry,
             patients.time,
             patients.event,
@@ -86,7 +88,10 @@ class Assembly:
             history=history,
             donor=self.donor,
             removed=removed,
+            listed=listings.calendar.days(listings.listed[patients.rows]) if listings else None,
         )
+        in_durations = "time" in self.roles or "stop" in self.roles
+        return to_study_end(cohort, findings, self.options) if in_durations else cohort
 
     def _history(self, changing: Sequence[Changing]) -> History | None:
         findings, options, patients = self.findings, self.options, self.patients

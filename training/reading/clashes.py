@@ -38,7 +38,7 @@ def _history_faults(options: ReadOptions, layout: Layout) -> Iterator[str]:
         yield worded(
             "The history has one column for when. Give {--history-date} or {--history-time}, not both."
         )
-    elif options.history_date and layout not in ("dates", *PRESETS):
+    elif options.history_date and layout not in ("dates", *PRESETS) and not options.listing_date:
         yield worded(
             "The {} layout has no date of listing to count {--history-date} from. Give {--history-time}.",
             layout,

@@ -30,6 +30,7 @@ from training.reading.layouts.patients import Patients
 from training.reading.layouts.presets import PRESETS
 from training.reading.layouts.registry import from_registry
 from training.reading.layouts.roles import (
+    as_the_table_has_it,
     choose_layout,
     expected_names,
     find_roles,
@@ -63,12 +64,13 @@ def open_cohort(source: Source, options: ReadOptions, extra: Sequence[str] = ())
     names += [*(options.covariates or ()), *options.updated, *options.other_columns, *extra]
     wanted = Wanted.of(names, only=preset is not None)
     findings = Findings(open_table(source, options, wanted, star=layout == "star"), options)
-    findings.table.notes["layout"] = layout
+    findings.table.notes["layout"] = choose_layout(as_the_table_has_it(options, findings.table))
     findings.count("rows in the table", len(findings.table), always=True)
     return findings
 
 
 def build_cohort(findings: Findings, options: ReadOptions) -> Cohort:
+    options = as_the_table_has_it(options, findings.table)
     layout = choose_layout(options)
     unit = _time_unit(findings, layout, options)
     roles = _roles(findings, layout, options)

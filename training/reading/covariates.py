@@ -31,7 +31,8 @@ def choose_covariates(findings: Findings, options: ReadOptions, roles: Collectio
     taken = {*roles, *(key for name in options.donor for key in findings.table.matches(name))}
     others = {key: name for key, name in findings.table.names.items() if key not in taken}
     names = list(dict.fromkeys(name for name in others.values() if name))
-    if any(options.roles.values()):
+    only_dated = options.layout == "durations" and options.roles.keys() == {"listing_date"}
+    if any(options.roles.values()) and not only_dated:
         findings.refuse(
             worded('Name the covariates with {--covariates a,b,c (or "" for none)}, choosing only what was ')
             + f"known at listing. The candidates: {listing(names)}."

@@ -3,7 +3,6 @@
 import difflib
 import os
 from collections.abc import Mapping
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -12,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, JsonValue, ValidationError
 from model_store.card import Record, TimeUnit
 from model_store.errors import InputError, Mention, joined, worded
 from training.cohort.cohort import Declaration
+from training.settings import Day
 
 Layout = Literal["durations", "illness-death", "dates", "start-stop", "srtr", "star"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -44,14 +44,6 @@ def _pairs(value: object) -> object:
     if not all(usual.strip() and yours.strip() for usual, _, yours in pairs):
         raise ValueError("should be pairs such as PERS_ID=person")
     return {usual.strip(): yours.strip() for usual, _, yours in pairs}
-
-
-def _iso_date(value: object) -> object:
-    """Pydantic alone would take 2010 for a count of seconds."""
-    try:
-        return value if isinstance(value, date) else date.fromisoformat(str(value))
-    except ValueError:
-        raise ValueError("should be a date written as YYYY-MM-DD") from None
 
 
 def _declarations(value: object) -> object:
@@ -87,7 +79,6 @@ def _reason(fault: Mapping[str, Any]) -> str:
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(listed)]
-Day = Annotated[date, BeforeValidator(_iso_date)]
 
 
 class Dialect(Record):

@@ -87,7 +87,7 @@ READING = [
     ),
     *_group(
         "Dates",
-        listing_date=("COLUMN", "Date of listing."),
+        listing_date=("COLUMN", "Date of listing; also beside durations, where whole years will do."),
         transplant_date=("COLUMN", "Date of transplant; empty without one."),
         last_date=("COLUMN", "Date of last follow-up."),
         death_date=("COLUMN", "Date of death; empty for the living."),
@@ -115,6 +115,8 @@ FITTING = _group(
     age=("COLUMN", 'The covariate with the age at listing in years; by default age, and "" for none.'),
     life_table=("FILE", "Yearly death probabilities by age, and optionally sex, for the lifetime tail."),
     offers=(None, "Also fit what happens on declining an organ and staying on the list.", bool),
+    no_calendar=(None, "Take care as unchanging, though the dates of listing are known.", bool),
+    as_of=("YYYY-MM-DD", "The day whose care the answers describe; by default the last fully reported."),
     seed=("N", "Seeds the folds and resamples; 0 by default.", int),
     bootstrap=("N", "Compare the standard errors with those of N bootstrap resamples.", int),
 )

@@ -10,6 +10,7 @@ from model_store.arrays import Floats
 from model_store.card import TimeUnit
 from model_store.errors import worded
 from training.reading.findings import Findings
+from training.reading.layouts.listing_dates import read_listings
 from training.reading.layouts.one_row import flagged, refuse_filled_wait, refuse_inverted_event
 from training.reading.layouts.patients import Patients
 from training.reading.layouts.rules import Rules
@@ -30,6 +31,7 @@ def from_durations(
     written = dict(zip(roles, without_noise(*raw.values()), strict=True))
     event = read_event(findings, keys["event"], options.event_value)
     rules = Rules(findings, options.drop_invalid)
+    listings = read_listings(findings, rules, keys, options)
 
     time, wait = written["time"], written["wait"]
     times_show_transplant = options.layout == "illness-death" and "transplanted" not in keys
@@ -72,7 +74,7 @@ def from_durations(
         late = (raw["wait"] > raw["time"]) & (wait == time) | (raw.get("entry", 0) > raw["time"])
         findings.count(TIES, late & rules.kept)
     rows = np.flatnonzero(rules.kept)
-    patients = Patients(rows, entry[rows], time[rows], event[rows] == 1, wait[rows])
+    patients = Patients(rows, entry[rows], time[rows], event[rows] == 1, wait[rows], listings=listings)
     refuse_filled_wait(findings, keys, patients)
     if not options.event_value:
         refuse_inverted_event(findings, keys["event"], time[rows], event[rows])

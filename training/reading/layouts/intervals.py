@@ -5,6 +5,7 @@ import numpy as np
 from model_store.arrays import Flags, Floats, Integers
 from model_store.card import TimeUnit
 from training.reading.findings import Findings
+from training.reading.layouts.listing_dates import read_listings
 from training.reading.layouts.patients import Intervals, Patients, number_patients, owners, read_ids
 from training.reading.layouts.rules import Rules
 from training.reading.layouts.ties import TIES, not_after, rounding, tied, without_noise
@@ -29,6 +30,7 @@ def from_intervals(
 
     rules = Rules(findings, options.drop_invalid)
     rules.forbid(ids.is_null().to_numpy(), f"'{keys['id']}' is missing")
+    listings = read_listings(findings, rules, keys, options, patient)
     for role, values in (("start", start), ("stop", stop), ("event", event), ("transplanted", flag)):
         rules.forbid(np.isnan(values), f"'{keys[role]}' is missing")
     rules.forbid(start < 0, f"'{keys['start']}' is negative")
@@ -79,6 +81,7 @@ def from_intervals(
         owner=owners(len(patient), order, firsts),
         holds_organ=holds_organ,
         intervals=Intervals(order, start[order], flag[order] == 0),
+        listings=listings,
     )
 
 

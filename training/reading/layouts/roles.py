@@ -5,7 +5,7 @@ from typing import NamedTuple
 from model_store.errors import InputError, joined, worded
 from training.reading.findings import Findings, listing
 from training.reading.options import Layout, ReadOptions, flag
-from training.reading.tables.table import loose
+from training.reading.tables.table import Table, loose
 
 _CODINGS = ("event_value", "transplanted_value")
 _CALENDAR = ("date_order", "study_end", "listed_from", "listed_to")
@@ -19,9 +19,11 @@ class _Needs(NamedTuple):
     options: tuple[str, ...] = ()
 
 
-_DURATIONS = _Needs(("time", "event", "wait"), ("entry", "id"), ("transplanted",), _CODINGS)
+_DURATIONS = _Needs(
+    ("time", "event", "wait"), ("entry", "id"), ("transplanted", "listing_date"), (*_CODINGS, *_CALENDAR)
+)
 _NEEDS: dict[Layout, _Needs] = {
-    "durations": _DURATIONS._replace(options=(*_CODINGS, "time_from")),
+    "durations": _DURATIONS._replace(options=(*_DURATIONS.options, "time_from")),
     "illness-death": _DURATIONS,
     "dates": _Needs(
         ("listing_date", "transplant_date"),
@@ -29,7 +31,9 @@ _NEEDS: dict[Layout, _Needs] = {
         ("transplanted",),
         (*_CODINGS, *_CALENDAR),
     ),
-    "start-stop": _Needs(("start", "stop", "event", "transplanted", "id"), options=_CODINGS),
+    "start-stop": _Needs(
+        ("start", "stop", "event", "transplanted", "id"), (), ("listing_date",), _DURATIONS.options
+    ),
     "srtr": _Needs(options=_REGISTRY),
     "star": _Needs(options=_REGISTRY),
 }
@@ -54,17 +58,34 @@ def choose_layout(options: ReadOptions) -> Layout:
             else "Use the options of one layout"
         )
         raise InputError(worded("The {} layout takes no {}. {}.", layout, joined(", ", foreign), mend))
+    undated = layout not in ("dates", "srtr", "star") and not options.listing_date
+    if undated and (of_dates := [flag(option) for option in _CALENDAR if getattr(options, option)]):
+        raise InputError(
+            worded("The {} layout takes no {} without {--listing-date}.", layout, joined(", ", of_dates))
+        )
     if options.listed_from and options.listed_to and options.listed_from > options.listed_to:
         raise InputError(worded("{--listed-from} is later than {--listed-to}, which leaves nobody."))
     return layout
 
 
 def implied_layout(roles: set[str]) -> Layout | None:
-    if any(role.endswith("_date") for role in roles):
+    """Every layout may have a date of listing, so that decides only where nothing else does."""
+    if any(role.endswith("_date") for role in roles - {"listing_date"}):
         return "dates"
     if roles & {"start", "stop"}:
         return "start-stop"
-    return "durations" if roles & {"time", "wait", "entry"} else None
+    if roles & {"time", "wait", "entry"}:
+        return "durations"
+    return "dates" if "listing_date" in roles else None
+
+
+def as_the_table_has_it(options: ReadOptions, table: Table) -> ReadOptions:
+    """A date of listing, named beside the standard columns of durations, leaves the layout as it was."""
+    named = set(options.roles) - {"listing_date"}
+    standard = all(map(table.matches, ("time", "wait"))) and not table.matches("transplant_date")
+    if options.listing_date and standard and not (options.layout or implied_layout(named)):
+        return options.model_copy(update={"layout": "durations"})
+    return options
 
 
 def expected_names(layout: Layout, options: ReadOptions) -> list[str]:

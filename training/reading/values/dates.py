@@ -10,6 +10,7 @@ import polars as pl
 from model_store.arrays import Flags, Floats
 from model_store.card import DAYS_PER_UNIT, TimeUnit
 from model_store.errors import Mention, joined, worded
+from training.cohort.dates import YEAR, as_date, day_number
 from training.reading.findings import Findings, Use
 from training.reading.options import DateOrder, ReadOptions
 from training.reading.values.cells import as_text, present
@@ -23,7 +24,6 @@ from training.reading.values.date_text import (
 )
 from training.reading.values.numbers import looks_numeric, read_numbers
 
-_EPOCH = date(1970, 1, 1)
 _EXCEL_ZERO = date(1899, 12, 30)
 _SURELY_EXCEL = 30_000  # 1982 in Excel's count of days, but past 2040 in SAS's, Stata's or R's
 _SERIALS = (3_000, 73_000)
@@ -35,10 +35,6 @@ _NO_DAY = (
 )
 
 
-def _day(day: date) -> int:
-    return (day - _EPOCH).days
-
-
 @dataclass(frozen=True)
 class Calendar:
     """Dates as whole days since 1970, or as decimal calendar years; NaN where there is none."""
@@ -46,18 +42,21 @@ class Calendar:
     columns: dict[str, Floats]
     in_years: bool = False
     order: DateOrder | None = None  # in which they were read, if that made a difference
+    anchored: bool = True  # False for counts of days from one that is not known
 
     def at(self, day: date) -> float:
         if not self.in_years:
-            return _day(day)
+            return day_number(day)
         return day.year + (day - date(day.year, 1, 1)).days / date(day.year, 12, 31).timetuple().tm_yday
 
     def text(self, moment: float) -> str:
-        return (
-            f"{moment:.2f}"
-            if self.in_years
-            else date.fromordinal(_EPOCH.toordinal() + int(moment)).isoformat()
-        )
+        return f"{moment:.2f}" if self.in_years else as_date(int(moment)).isoformat()
+
+    def days(self, moments: Floats) -> Floats | None:
+        """Since 1970; None where nothing says from which day they count."""
+        if not self.anchored:
+            return None
+        return (moments - 1970) * YEAR if self.in_years else moments
 
     def between(self, start: Floats, stop: Floats, unit: TimeUnit) -> Floats:
         """Subtracts first and divides once, so that equal spans are equal numbers whenever they began."""
@@ -90,9 +89,9 @@ class _Column:
             text.cast(pl.Enum(written), strict=False).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
         )
         self.days = {
-            order: np.array([*(_day(days[order]) if order in days else np.nan for days in found), np.nan])[
-                codes
-            ]
+            order: np.array(
+                [*(day_number(days[order]) if order in days else np.nan for days in found), np.nan]
+            )[codes]
             for order in ORDERS
         }
         self.numbers = np.where(codes < 0, self.numbers, np.nan)
@@ -132,12 +131,11 @@ def read_dates(
         calendar = Calendar({column.key: column.numbers for column in columns}, in_years=True)
         _refuse_months_as_decimals(findings, columns, numbers)
     else:
-        kind, low, high = "date", _day(date(FIRST_YEAR, 1, 1)), _day(date(LAST_YEAR + 1, 1, 1))
+        kind, low, high = "date", day_number(date(FIRST_YEAR, 1, 1)), day_number(date(LAST_YEAR + 1, 1, 1))
         absolute = bool(written or options.study_end or options.listed_from or options.listed_to)
-        serials = _serials(findings, columns, numbers, absolute)
-        calendar = Calendar(
-            {c.key: np.fmin(c.days[order], days) for c, days in zip(columns, serials, strict=True)}
-        )
+        serials, anchored = _serials(findings, columns, numbers, absolute)
+        days = {c.key: np.fmin(c.days[order], own) for c, own in zip(columns, serials, strict=True)}
+        calendar = Calendar(days, anchored=anchored)
 
     for column in columns:
         values = calendar.columns[column.key]
@@ -212,8 +210,10 @@ def _refuse_months_as_decimals(findings: Findings, columns: Sequence[_Column], y
             findings.unreadable(column.key, ~np.isnan(column.numbers), _NO_DAY)
 
 
-def _serials(findings: Findings, columns: Sequence[_Column], numbers: Floats, absolute: bool) -> list[Floats]:
-    """Bare numbers as counts of days. What they count from matters only beside `absolute` dates."""
+def _serials(
+    findings: Findings, columns: Sequence[_Column], numbers: Floats, absolute: bool
+) -> tuple[list[Floats], bool]:
+    """Bare numbers as counts of days, and whether their zero is known, as `absolute` dates need."""
     zero = findings.table.day_zero
     low, high = (-_SERIALS[1], _SERIALS[1]) if zero and zero.year > _FIRST_LISTINGS else _SERIALS
     numbers = numbers[(numbers >= low) & (numbers <= high)]
@@ -228,8 +228,8 @@ def _serials(findings: Findings, columns: Sequence[_Column], numbers: Floats, ab
         findings.warn(
             "dates_as_numbers", f"Dates written as bare numbers were read as counts of days{since}."
         )
-    offset = _day(zero or _EXCEL_ZERO)
+    offset = day_number(zero or _EXCEL_ZERO)
     return [
         np.where((c.numbers >= low) & (c.numbers <= high), np.floor(c.numbers.round(6)) + offset, np.nan)
         for c in columns
-    ]
+    ], zero is not None or not len(numbers)
