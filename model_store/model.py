@@ -9,10 +9,12 @@ import numpy as np
 from model_store.answering.answers import DIFFERENCES, Answers, Offer
 from model_store.answering.survival import DEFAULT_POINTS, SurvivalCurves, survival_curves
 from model_store.answering.warnings import CONTRADICTORY, LONGEST_PLAUSIBLE, access_bits, warning_bits
-from model_store.arrays import Floats
+from model_store.arrays import Flags, Floats
 from model_store.card import DAYS_PER_UNIT, Card
 from model_store.errors import Problem, QueryError, worded
+from model_store.hazards.fitted import Rates
 from model_store.hazards.index import Index, Located
+from model_store.hazards.products import FEW
 from model_store.hazards.tail import Ageing
 from model_store.multistate.course import Course
 from model_store.multistate.illness_death import FittedApart
@@ -63,7 +65,8 @@ class Model:
 
     def __post_init__(self) -> None:
         try:
-            self.answer(Queries.stack([self.parse(**self.card.example.model_dump())]), self.card.offers)
+            example = Queries.stack([self.parse(**self.card.example.model_dump())])
+            self._answer(example, self.card.offers, reach=None)
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"the arrays don't fit the card ({error!r})") from error
 
@@ -117,14 +120,20 @@ class Model:
         return self._follow(STAYING, self.index.locate(queries.terms, queries.waiting_time), queries, None)
 
     def _follow(
-        self, choice: Strategy, patients: Located, queries: Queries, reach: Floats | None, errors: bool = True
+        self,
+        choice: Strategy,
+        patients: Located,
+        queries: Queries,
+        reach: Floats | None,
+        errors: bool = True,
+        never: Rates | None = None,
     ) -> Course:
         if choice == STAYING and not self.card.offers:
             raise QueryError([NO_OFFERS])
         if choice == STAYING and (queries.alive_time != queries.waiting_time).any():
             raise ValueError("Only a patient who is still waiting can stay on the list.")
         hazards = self.hazards if errors else {t: own.without_errors for t, own in self.hazards.items()}
-        return follow(choice, hazards, patients, queries.alive_time, reach)
+        return follow(choice, hazards, patients, queries.alive_time, reach, never=never)
 
     def estimates(self, queries: Queries, names: Sequence[str], errors: bool = True) -> list[Bounded]:
         """Of the life under some choices, or the chance of a transplant, for one chunk of queries."""
@@ -171,11 +180,21 @@ class Model:
         if len(queries.alive_time) > CHUNK:
             return Answers.join([self.answer(own, offers) for _, own in queries.chunks()])
         own = queries.in_model_unit()
-        answers = self._answer(own, offers)
+        # Leaving out the tail is quicker, and changes the last digits. So each of a few decides that alone.
+        short = self._before_the_tails(own) | (len(own.horizon) > FEW)
+        if short.any() and not short.all():
+            parts = np.flatnonzero(short), np.flatnonzero(~short)
+            answers = Answers.join([self.answer(queries.take(rows), offers) for rows in parts])
+            return answers.take(np.argsort(np.concatenate(parts)))
+        answers = self._answer(own, offers, own.horizon if short.all() else None)
         return answers if own is queries else answers.scaled(queries.scale)
 
-    def _answer(self, queries: Queries, offers: bool) -> Answers:
-        transplant, never = self.courses(queries, queries.horizon)
+    def _before_the_tails(self, queries: Queries) -> Flags:
+        latest = self.hazards[WAITING].transition.now(queries.alive_time, queries.waiting_time)
+        return latest + queries.horizon < float(min(own.short.edges[-1] for own in self.hazards.values()))
+
+    def _answer(self, queries: Queries, offers: bool, reach: Floats | None) -> Answers:
+        transplant, never = self.courses(queries, reach)
         after, waiting = transplant.life(queries.horizon), never.life(queries.horizon)
         critical, offer = critical_value(queries.level), None
         bands = compare(after.mean, waiting.mean, never.span(queries.horizon), critical)
@@ -184,7 +203,7 @@ class Model:
         if access := never.fitted.support.access:
             bits |= access_bits(access, patients, np.minimum(waiting.mean.value, self.card.horizon))
         if offers:
-            staying = self._follow(STAYING, patients, queries, queries.horizon)
+            staying = self._follow(STAYING, patients, queries, reach, never=never.rates)
             offer = Offer.of(after.mean, staying, queries.horizon, critical)
             if isinstance(staying, FittedApart):
                 bits |= CONTRADICTORY * staying.contradicts(never, queries.horizon)

@@ -11,7 +11,7 @@ import numpy as np
 
 from model_store.arrays import Floats, Integers
 from model_store.hazards.index import Located
-from model_store.hazards.products import running_totals, times
+from model_store.hazards.products import pooled, running_totals, times
 from model_store.uncertainty.estimates import Estimate
 
 _LARGEST_INDEX = 3.0  # standard deviations, beyond which a feature keeps its value
@@ -69,10 +69,10 @@ class Correction:
             zip(self.errors, map(slice, ends, ends[1:]), strict=True)
         )
 
-    def delta_method(self, design: Design, gradient: Floats) -> Estimate:
+    def delta_method(self, design: Design, gradient: Floats, shares: Floats | None) -> Estimate:
         """The errors that it adds to an estimate, given that one's derivatives along the log hazards."""
         (matrix, places), nothing = self._packed, np.zeros(len(gradient))
-        loadings = times(design.along_coefficients(gradient), matrix)
+        loadings = pooled(lambda rows: times(rows, matrix), design.along_coefficients(gradient), shares)
         return Estimate(nothing, {source: loadings[:, place] for source, place in places.items()}, nothing)
 
 

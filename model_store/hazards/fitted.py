@@ -9,7 +9,7 @@ import numpy as np
 from model_store.arrays import Floats, Integers
 from model_store.hazards.correction import Correction, Design
 from model_store.hazards.index import Index, Located
-from model_store.hazards.products import Panels, times
+from model_store.hazards.products import Panels, pooled, times
 from model_store.hazards.support import Support
 from model_store.hazards.surfaces import Departures, Levels, Surface
 from model_store.hazards.tail import Tail
@@ -61,7 +61,7 @@ class Covariance:
             comparable = comparable + times(quadratic, self.centre[1:])
         to_beta = to_index[:, :, None] * (patients.terms - comparable)[..., None, :]
         on_beta = times(to_beta.reshape(len(to_index), len(index.root)), index.root)
-        both = self._packed.times(to_parameters)
+        both = pooled(self._packed.times, to_parameters, patients.shares)
         if self.response is None:
             return both, on_beta
         count = self.response.shape[1]
@@ -188,7 +188,7 @@ class FittedHazard:
             loadings[f"{name} levels"] = to_level * self.levels.own_root[rows].sum(axis=1)
         estimate = Estimate(value, self.covariance.by_source(name, own) | loadings, variance)
         if self.correction and rates.design:
-            return estimate.plus(self.correction.delta_method(rates.design, gradient))
+            return estimate.plus(self.correction.delta_method(rates.design, gradient, rates.patients.shares))
         return estimate
 
 

@@ -59,6 +59,9 @@ class Located(NamedTuple):
     place: Floats  # (n, d + 1): the indices, then the wait, each from 0 to 1 along its axis
     outside: Flags  # (n, d + 1): whether each lies beyond all of the training cohort's
     functions: Floats  # (n, functions): those of the covariates, if the model has departures
+    # Where each k rows are one patient's quadrature nodes: their shares, (n / k, k), in the sum wanted.
+    # Only that sum's errors are then right, and not each row's.
+    shares: Floats | None = None
 
 
 @dataclass(frozen=True)

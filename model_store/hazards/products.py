@@ -1,5 +1,6 @@
 """Multiply patients' rows by a matrix."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,14 @@ def times(rows: Floats, matrix: Floats) -> Floats:
     """
     product: Floats = np.vecmat(rows, matrix) if len(rows) <= FEW else rows @ matrix
     return product
+
+
+def pooled(product: Callable[[Floats], Floats], rows: Floats, shares: Floats | None) -> Floats:
+    """`product(rows)`. With `shares` (n, k), each k rows in turn get their weighted mean, for less work."""
+    if shares is None:
+        return product(rows)
+    means = np.vecmat(shares, rows.reshape(*shares.shape, rows.shape[1]))
+    return product(means).repeat(shares.shape[1], axis=0)
 
 
 def running_totals(rows: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,8 @@ class Exit(NamedTuple):
 
     fitted: FittedHazard
     rates: Rates
-    # Unless it is death: from times of leaving, (n, k), to the course of each of those n × k.
-    onward: Callable[[Floats], "Course"] | None = None
+    # Unless it is death: from times of leaving, (n, k), and any `Located.shares`, to those n × k courses.
+    onward: Callable[[Floats, Floats | None], "Course"] | None = None
 
     def errors(self, gradient: Floats) -> Estimate:
         """Those that it gives an estimate with these derivatives along its log hazards."""
@@ -104,17 +105,24 @@ class Course:
         """The chance of having left alive within each of `times`: the cumulative incidence."""
         stay = self.sojourn(self.span(times))
         entered = [own.rates.hazard * stay.time * bool(own.onward) for own in self.exits]
-        value, at_stake = stay.total(np.sum(entered, axis=0))
+        value, at_stake = stay.total(sum(entered[1:], entered[0]))
         return self._with_errors(Estimate.exact(np.minimum(value, 1.0)), entered, at_stake)
 
     def after(self, delays: Floats) -> "Course":
         """That of those who leave alive at these times (n, k)."""
         (onward,) = (own.onward for own in self.exits if own.onward)
-        return onward(delays)
+        return onward(delays, None)
 
     def sojourn(self, span: Floats) -> Sojourn:
-        leaving = np.sum([own.rates.hazard for own in self.exits], axis=0)
-        return Sojourn(leaving, np.minimum(self.time_in_bins(span), CERTAIN / leaving))
+        if (key := span.tobytes()) not in self._sojourns:
+            leaving = sum((own.rates.hazard for own in self.exits[1:]), self.rates.hazard)
+            self._sojourns[key] = Sojourn(leaving, np.minimum(self.time_in_bins(span), CERTAIN / leaving))
+        return self._sojourns[key]
+
+    @cached_property
+    def _sojourns(self) -> dict[bytes, Sojourn]:
+        """An offer needs the same one twice."""
+        return {}
 
     def _composed(
         self,
@@ -131,7 +139,8 @@ class Course:
             if own.onward:
                 entered = own.rates.hazard * stay.time
                 rule = Quadrature(stay.leaving_times(), entered)
-                ahead = later(own.onward(rule.nodes), np.maximum(span[:, None] - rule.nodes, 0.0).ravel())
+                then = own.onward(rule.nodes, rule.shares)
+                ahead = later(then, np.maximum(span[:, None] - rule.nodes, 0.0).ravel())
                 total = total.plus(ahead.weighted(rule.weights))
                 earned[-1] = entered * rule.interpolated(ahead.value.reshape(rule.nodes.shape))
         return self._with_errors(total, earned, stay.total(sum(earned, in_state), at_end)[1])

@@ -90,7 +90,8 @@ class Quadrature:
                 carried = norm[:, None] * own
         nodes, self._vectors = np.linalg.eigh(jacobi)
         self.nodes: Floats = np.minimum(np.maximum(nodes * mean, 0.0), times[:, -1:])  # (patients, NODES)
-        self.weights: Floats = total * self._vectors[:, 0] ** 2
+        self.shares: Floats = self._vectors[:, 0] ** 2
+        self.weights: Floats = total * self.shares
 
     def interpolated(self, values: Floats) -> Floats:
         """At the times, from the values at the nodes."""

@@ -7,9 +7,8 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.hazards.correction import death_on_list
-from model_store.hazards.fitted import FittedHazard
+from model_store.hazards.fitted import FittedHazard, Rates
 from model_store.hazards.index import Located
-from model_store.hazards.products import FEW
 from model_store.multistate.course import Course, Exit
 from model_store.multistate.illness_death import FittedApart
 from model_store.multistate.transitions import (
@@ -31,10 +30,12 @@ def follow(
     alive_time: Floats,
     reach: Floats | None = None,
     delay: Floats | None = None,
+    never: Rates | None = None,
 ) -> Course:
     """`reach` is how far ahead each patient will be followed, if that is known.
 
-    `delay` is for a state that they enter later: the time since the decision.
+    `delay` is for a state that they enter later: the time since the decision. `never` has the rates of
+    WAITING for the same patients and reach, if they are at hand.
     """
     if strategy == STAYING and LATER_DEATH in hazards:
         return _fitted_apart(hazards, patients, alive_time)
@@ -42,13 +43,15 @@ def follow(
     if as_it_ran := hazards.get(DEATH_ON_LIST) if len(own) > 1 else None:
         own.insert(0, as_it_ran)
     now = own[0].transition.now(alive_time, patients.wait)
-    if reach is not None and len(now) > FEW and (now + reach).max() < own[0].short.edges[-1]:
+    if reach is not None and (now + reach).max() < own[0].short.edges[-1]:
         own = [fitted.short for fitted in own]
     if as_it_ran:  # its errors stand for those of the corrected hazard
-        never = own.pop(1).without_errors.rates(patients).hazard
-    death, *others = (fitted.rates(patients) for fitted in own)
-    if as_it_ran:
-        hazard = death_on_list(never, death.hazard, others[0].hazard, np.diff(own[0].edges))
+        uncorrected = own.pop(1)
+        never = never or uncorrected.without_errors.rates(patients)
+    death = never if never and not as_it_ran else own[0].rates(patients)
+    others = [fitted.rates(patients) for fitted in own[1:]]
+    if as_it_ran and never:
+        hazard = death_on_list(never.hazard, death.hazard, others[0].hazard, own[0].upper - own[0].lower)
         death = death._replace(hazard=hazard)
     elif (correction := own[0].correction) and delay is not None:
         death = death.corrected(correction, correction.design(patients, delay, len(own[0].lower)))
@@ -67,6 +70,7 @@ def _later(
     alive_time: Floats,
     reach: Floats | None,
     delays: Floats,
+    shares: Floats | None,
 ) -> Course:
     """After a later organ, on that operation's own clock and at its own wait. `delays` is (n, k)."""
     count, each = delays.shape
@@ -76,14 +80,15 @@ def _later(
         terms[:, terms.shape[1] - len(fitted.correction.organ) :] = fitted.correction.organ
     then = (alive_time[:, None] + delays).ravel()
     reach = None if reach is None else (reach[:, None] - delays).ravel()
-    return follow(strategy, hazards, fitted.index.locate(terms, then), then, reach, delays.ravel())
+    later = fitted.index.locate(terms, then)._replace(shares=shares)
+    return follow(strategy, hazards, later, then, reach, delays.ravel())
 
 
 def _fitted_apart(hazards: Hazards, patients: Located, alive_time: Floats) -> Course:
     death, transplant, later = (
         Exit(hazards[t], hazards[t].rates(patients)) for t in (DEATH_ON_LIST, LATER_TRANSPLANT, LATER_DEATH)
     )
-    transplant = transplant._replace(onward=lambda delays: Course((later,), delays.ravel(), np.inf))
+    transplant = transplant._replace(onward=lambda delays, _: Course((later,), delays.ravel(), np.inf))
     longest = _longest(death.fitted, patients, alive_time)
     return FittedApart((death, transplant), np.zeros_like(alive_time), longest, later)
 
