@@ -9,6 +9,7 @@ from model_store.errors import Message
 
 TimeUnit = Literal["days", "months", "years"]
 State = Literal["waiting", "transplanted"]
+Rate = Literal["death_waiting", "death_transplanted", "transplant", "removal"]
 
 DAYS_PER_UNIT: dict[TimeUnit, float] = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
 
@@ -226,7 +227,7 @@ class DecisionTimes(Record):
 class Trend(Record):
     """How one rate has moved with the calendar, for like patients at a like time in their state."""
 
-    rate: Literal["death_waiting", "death_transplanted", "transplant", "removal"]
+    rate: Rate
     events: int
     ratios: tuple[Limits, ...] = Field(description="In each period, over the rate on the `as_of` day.")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from model_store.card import Card
 from model_store.model import Model
 from model_store.queries.query import parse_donor
 from training import tuning
+from training.calendar.trends import for_the_card
 from training.card import bootstrap, description
 from training.card.effects import effects
 from training.cohort.cohort import Cohort
+from training.cohort.dates import as_date
 from training.estimation.hazards import SMOOTHERS, Estimated, Plan, estimate_hazards
 from training.estimation.index.found import FoundIndex, Search, cautions, choose_indices, find_indices
 from training.estimation.staying import estimate_staying
@@ -33,7 +36,7 @@ def screen(cohort: Cohort, settings: FitSettings) -> Screened:
 def fit(
     cohort: Cohort, settings: FitSettings, progress: Progress = lambda *_: None, template: Model | None = None
 ) -> Model:
-    """`template` lends its covariates and its life table to a refit on part of its cohort."""
+    """`template` lends its covariates, life table and calendar to a refit on part of its cohort."""
     # The matrices are small: more threads only wait for each other, and make sums vary by machine.
     with threadpool_limits(1):
         if cohort.history is not None:
@@ -41,7 +44,8 @@ def fit(
         screened = prepare(cohort, settings, template)
         plan = Plan(SMOOTHERS[settings.smoother], screened.kinds, screened.ageing)
         found, estimated = _estimate(screened, plan, settings, progress)
-        card, hazards = _card(cohort, settings, screened, found, estimated), estimated.hazards
+        card, hazards = _card(cohort.digest(), settings, screened, found, estimated), estimated.hazards
+        cohort = screened.dated.cohort
         if settings.offers:
             progress("Fitting what staying on the list brings", 0.87)
             organ = np.array(parse_donor(card, screened.encoding, None, []).terms)
@@ -90,8 +94,9 @@ def _estimate(
 
 
 def _card(
-    cohort: Cohort, settings: FitSettings, screened: Screened, found: FoundIndex, estimated: Estimated
+    data_hash: str, settings: FitSettings, screened: Screened, found: FoundIndex, estimated: Estimated
 ) -> Card:
+    cohort, periods, stopped_early, _ = screened.dated
     spells, encoding, ageing = screened.spells, screened.encoding, screened.ageing
     horizon = settings.horizon or description.default_horizon(spells)
     offer_time = description.typical_offer_time(spells)
@@ -108,6 +113,8 @@ def _card(
         donor_covariates=tuple(part.covariate for part in encoding.donor_parts.values()),
         decision_times=screened.at_risk.decision_times,
         offers=settings.offers,
+        as_of=as_date(periods.as_of) if periods else None,
+        calendar=for_the_card(screened.drifts, periods, stopped_early) if periods else None,
         departures=settings.departures,
         age=encoding.owners[ageing.age_term] if ageing else None,
         indices=found.indices,
@@ -123,7 +130,8 @@ def _card(
         ),
         example=description.example(encoding, cohort, offer_time, horizon),
         flow=cohort.flow,
-        data_hash=cohort.digest(),
+        data_hash=data_hash,
+        software_version=version("transplant-gain"),
         reading=cohort.reading,
         settings=settings.model_dump(mode="json") | {"life_table": life_table},
     )

@@ -10,6 +10,9 @@ from model_store.errors import InputError, Mention, worded
 from model_store.hazards.tail import Ageing
 from model_store.model import Model
 from model_store.queries.encoding import Encoding, fold
+from training.calendar.proxies import year_of_listing
+from training.calendar.span import Dated, in_calendar
+from training.calendar.trends import Drifts, periods_of
 from training.cohort.cohort import Cohort, shuffle
 from training.estimation.index.dimension import MOST_INDICES
 from training.prepare import cohort_warnings
@@ -25,6 +28,8 @@ from training.settings import FitSettings
 
 @dataclass(frozen=True)
 class Screened:
+    dated: Dated  # its cohort is the one that is fitted
+    drifts: Drifts
     spells: Spells  # one for each patient and state
     encoding: Encoding
     at_listing: Floats  # (patients, terms)
@@ -38,7 +43,14 @@ class Screened:
 
 
 def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None) -> Screened:
-    """`template` lends its covariates and its life table to a refit, on part of its cohort."""
+    """`template` lends its covariates, life table and calendar to a refit, on part of its cohort."""
+    require_both_states(split(cohort))
+    dated = (
+        Dated(cohort, periods_of(template.card) if cohort.listed is not None else None)
+        if template
+        else in_calendar(cohort, settings)
+    )
+    cohort = dated.cohort
     spells = split(cohort)
     require_both_states(spells)
     _require_a_fitting_smoother(cohort, settings)
@@ -60,7 +72,7 @@ def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None
 
     rare, kinds, whitening = sort_patient_terms(at_listing, np.arange(len(cohort)))
     shuffled = shuffle(cohort, whitening.apply(at_listing), settings.seed)
-    found = at_risk(cohort, spells, encoding, at_listing, shuffled, settings.offers)
+    found, drifts = at_risk(cohort, spells, encoding, at_listing, shuffled, settings.offers, dated.periods)
     terms, recipients = found.terms, spells.transplanted.patient
     if found.decision_times:
         rare, kinds, whitening = sort_patient_terms(terms, found.patient)
@@ -72,6 +84,8 @@ def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None
     coefficients = len(kinds.common) * (1 if settings.indices == "auto" else settings.indices)
     of_dead = terms[np.concatenate([rows.covariate_row[rows.event] for rows in found.rows])]
     warnings = [
+        *dated.warnings,
+        *year_of_listing(cohort, encoding),
         *cohort_warnings.dropped(encoding, whitening, of_donor),
         *cohort_warnings.wild(wild_covariates(encoding, cohort)),
         *cohort_warnings.levels(encoding),
@@ -86,7 +100,18 @@ def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None
     anchors = _anchors(settings, {fold(names[term]): term for term in whitening.kept}, names)
     departing = _departing(kinds, settings).with_donor(donor) or None
     return Screened(
-        spells, encoding, at_listing, shuffled, found, whitening, departing, ageing, anchors, tuple(warnings)
+        dated,
+        drifts,
+        spells,
+        encoding,
+        at_listing,
+        shuffled,
+        found,
+        whitening,
+        departing,
+        ageing,
+        anchors,
+        tuple(warnings),
     )
 
 

@@ -112,6 +112,14 @@ STAYING_TIME_BINS = 20  # in which its weights change
 HEAVIEST_WEIGHT = 50.0  # a lower cap leaves more of the selection's bias, and a higher one more noise
 ROWS_A_STRATUM, MOST_STRATA = 1000, 30  # of the rate of leaving, within which weights are stabilised
 
+# The calendar: `benchmarks.eras`.
+
+LINE_SDS = (0.02, 0.06)  # of a period effect's slope, a year
+WALK_SDS = (0.03, 0.06, 0.1, 0.17, 0.3)  # of its random walk, over a year
+RECENT_LINE_SD = 0.05  # of the trend against which the last months' deaths are set, a year
+LATE_EVIDENCE = 3.0  # the log Bayes factor at which reporting is taken as late
+LATE_TOLERANCE = 0.04  # the share of a month's deaths that may be expected to be missing
+
 # The correction for a later organ: `benchmarks.lists`. A guess is the feature's times the shape's.
 
 CORRECTION_SD = {"constant": 0.3, "wait": 0.03, "index": 0.1, "square": 0.03, "line": 0.03, "bend": 0.02}

@@ -103,6 +103,7 @@ class FittedHazard:
     departures: Departures | None = None
     levels: Levels | None = None
     correction: Correction | None = None  # after a later organ
+    level_error: float | None = None  # with a calendar: of the log hazard, from the doubt about today's care
     has_errors: ClassVar[bool] = True
 
     @cached_property
@@ -117,6 +118,13 @@ class FittedHazard:
     def in_tail(self) -> Floats:
         """1 for each bin beyond follow-up, and 0 for the others."""
         return (self.lower >= self.tail.start).astype(float)
+
+    def beyond_follow_up(self, patients: Located) -> Floats:
+        """As `in_tail`, or (n, bins) where some kinds of patient were followed for less."""
+        if self.support.reach is None:
+            return self.in_tail
+        ends = np.minimum(self.support.reach.of(patients.terms), self.tail.start)[:, None]
+        return np.minimum(np.maximum((self.upper - ends) / (self.upper - self.lower), 0.0), 1.0)
 
     @cached_property
     def _log_limits(self) -> tuple[float, float]:
@@ -181,6 +189,10 @@ class FittedHazard:
         own, on_beta = self.covariance.loadings(self.index, rates.patients, to_parameters, to_index)
         on_slope = self.tail.slope_error * np.vecdot(gradient, self.tail.elapsed)
         loadings = {"index": on_beta, f"{name} tail": on_slope[:, None]}
+        if self.level_error is not None:
+            loadings[f"{self.transition.rate} calendar"] = self.level_error * folded.sum(
+                axis=1, keepdims=True
+            )
         if self.levels:
             rows, to_level = self.levels.rows(rates.patients.terms), folded.sum(axis=1, keepdims=True)
             own += to_level * self.levels.shared_root[rows].sum(axis=1)

@@ -32,6 +32,20 @@ class Access:
         return rate
 
 
+@dataclass(frozen=True)
+class Reach:
+    """How long patients were followed, along those few terms for which some values were followed far less."""
+
+    terms: Integers
+    values: Floats  # (terms, nodes), rising
+    times: Floats  # (terms, nodes): on the hazard's clock
+
+    def of(self, terms: Floats) -> Floats:
+        curves = zip(self.terms, self.values, self.times, strict=True)
+        shortest: Floats = np.min([np.interp(terms[:, term], *curve) for term, *curve in curves], axis=0)
+        return shortest
+
+
 FEWEST_COMPARABLE = 10  # patients at risk with a like index and wait
 
 
@@ -42,6 +56,7 @@ class Support:
     first: Floats
     last: Floats
     access: Access | None = None  # in the waiting state, where covariates change
+    reach: Reach | None = None
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Integers]:

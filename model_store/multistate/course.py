@@ -21,7 +21,7 @@ LIFE: Values = {"waiting": 1.0, "transplanted": 1.0}
 
 class Life(NamedTuple):
     mean: Estimate  # time alive within the horizon
-    tail_share: Floats  # the part of it that is lived beyond follow-up
+    tail_share: Floats  # the part of it that is lived beyond the follow-up of such patients
     sparse: Flags  # few comparable patients were at risk
 
 
@@ -157,7 +157,7 @@ class Course:
         mean, lived, gradient = self._residual_life(horizon)
         return Life(
             self.fitted.delta_method(mean, gradient, self.rates),
-            tail_share=np.vecdot(lived, self.fitted.in_tail) / (mean + 1e-300),
+            tail_share=np.vecdot(lived, self.fitted.beyond_follow_up(self.rates.patients)) / (mean + 1e-300),
             sparse=self.sparse(),
         )
 

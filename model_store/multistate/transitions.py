@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from model_store.arrays import Floats
-from model_store.card import State
+from model_store.card import Rate, State
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,14 @@ class Transition:
     @property
     def event(self) -> str:
         return {"dead": "death", "transplanted": "transplant", "removed": "removal"}[self.destination]
+
+    @property
+    def rate(self) -> Rate:
+        """Transitions between the same two states are one rate, with one period effect."""
+        rates: dict[str, Rate] = {"transplanted": "transplant", "removed": "removal"}
+        return rates.get(
+            self.destination, "death_waiting" if self.state == "waiting" else "death_transplanted"
+        )
 
     def from_decision(self) -> "Transition":
         """The same from a landmark: its clock starts at the decision, and its hazard may use the wait."""

@@ -16,7 +16,7 @@ from model_store.hazards.axes import Axes
 from model_store.hazards.correction import Correction
 from model_store.hazards.fitted import Covariance, FittedHazard
 from model_store.hazards.index import CovariateFunctions, Index
-from model_store.hazards.support import Access, Support
+from model_store.hazards.support import Access, Reach, Support
 from model_store.hazards.surfaces import Coefficients, Departures, KernelSurface, Levels, SplineSurface
 from model_store.hazards.tail import Ageing, Tail
 from model_store.multistate.strategies import Hazards
@@ -30,7 +30,7 @@ from model_store.multistate.transitions import (
 )
 
 _FROM_DECISION = "from_decision"  # present where the waiting state's clock starts at a decision time
-_HAZARD = "edges surface tail support covariance departures? levels? correction?"
+_HAZARD = "edges surface tail support covariance departures? levels? correction? level_error?"
 # By the last name in a path: the record that lies there, and the stored names of its fields in their order.
 # One that ends in ? may be absent.
 _RECORDS: dict[str, tuple[type, str]] = {
@@ -41,7 +41,8 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "coefficients": (Coefficients, "values profile profiles"),
     "tail": (Tail, "start elapsed slope slope_error ageing?"),
     "ageing": (Ageing, "age_term years_per_unit log_hazard sex_weights sex_offset"),
-    "support": (Support, "first last access?"),
+    "support": (Support, "first last access? reach?"),
+    "reach": (Reach, "terms values times"),
     "access": (Access, "lowest span log_rates usual"),
     "covariance": (Covariance, "root centre response? with_transplanted?"),
     "departures": (Departures, "left right coefficients"),

@@ -1,8 +1,8 @@
 """Check a model's analytic standard errors against a nonparametric bootstrap.
 
-Each resample refits any weights, β and both hazards, but keeps the original's number of indices and its
-smoothing. Choosing those afresh would mistake a resample's repeated patients for fine structure, and
-overstate the spread by half or more.
+Each resample refits any weights and period effects, β and both hazards, but keeps the original's number of
+indices and its smoothing. Choosing those afresh would mistake a resample's repeated patients for fine
+structure, and overstate the spread by half or more.
 """
 
 from dataclasses import dataclass, replace
@@ -87,7 +87,8 @@ def _resample(
     if not all(own.events for own in spells):
         return None
     try:
-        found = at_risk(cohort, spells, screened.encoding, screened.at_listing[rows], np.arange(len(rows)))
+        terms, periods = screened.at_listing[rows], screened.dated.periods
+        found, _ = at_risk(cohort, spells, screened.encoding, terms, np.arange(len(rows)), periods=periods)
     except InputError:
         return None
     whitening, start = screened.whitening, original.found.solution

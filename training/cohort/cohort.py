@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field, JsonValue, StringConstraints, model_validator
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.card import Covariate, FlowStep, Notice, Record, TimeUnit
+from model_store.card import DAYS_PER_UNIT, Covariate, FlowStep, Notice, Record, TimeUnit
 from training.cohort.history import History, rows_of
 
 _Words = Annotated[
@@ -69,6 +69,10 @@ class Cohort:
     @property
     def transplanted(self) -> Flags:
         return ~np.isnan(self.wait)
+
+    @property
+    def days_per_unit(self) -> float:
+        return DAYS_PER_UNIT[self.time_unit]
 
     @property
     def left_list(self) -> Floats:

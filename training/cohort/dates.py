@@ -27,7 +27,7 @@ def as_date(day: float) -> date:
 def days_of(cohort: Cohort, times: Floats) -> Floats:
     """From each patient's time since listing to the day on which it fell."""
     assert cohort.listed is not None
-    return cohort.listed + times * DAYS_PER_UNIT[cohort.time_unit]
+    return cohort.listed + times * cohort.days_per_unit
 
 
 def last_day(cohort: Cohort) -> int:
@@ -77,4 +77,4 @@ def after(cohort: Cohort, day: float) -> Cohort:
 
 def _time_on(cohort: Cohort, day: float) -> Floats:
     assert cohort.listed is not None
-    return (day - cohort.listed) / DAYS_PER_UNIT[cohort.time_unit]
+    return (day - cohort.listed) / cohort.days_per_unit

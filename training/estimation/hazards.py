@@ -9,7 +9,6 @@ import numpy as np
 from model_store.arrays import Floats, Integers
 from model_store.hazards.fitted import FittedHazard
 from model_store.hazards.index import Index
-from model_store.hazards.support import Access
 from model_store.hazards.tail import Ageing, Tail
 from model_store.multistate.transitions import WAITING, Transition
 from training.estimation.departures.functions import covariate_functions
@@ -90,16 +89,15 @@ def estimate_hazards(
     fitted = Estimated({}, {}, indexed)
     for rows in at_risk:
         own = plan.smoother.smooth(rows, indexed, template.smoothed[rows.transition] if template else None)
-        access = found.access if rows.transition == WAITING else None
         fitted.smoothed[rows.transition] = own
-        fitted.hazards[rows.transition] = assembled(rows, indexed, own, plan.ageing, access)
+        fitted.hazards[rows.transition] = assembled(rows, indexed, own, plan.ageing, found)
     return fitted
 
 
 def assembled(
-    rows: RiskRows, indexed: Indexed, own: Smoothed, ageing: Ageing | None, access: Access | None = None
+    rows: RiskRows, indexed: Indexed, own: Smoothed, ageing: Ageing | None, found: AtRisk
 ) -> FittedHazard:
-    end = float(own.bins.edges[-1])
+    end, access = float(own.bins.edges[-1]), found.access if rows.transition == WAITING else None
     within_follow_up = FittedHazard(
         rows.transition,
         indexed.index,
@@ -110,5 +108,6 @@ def assembled(
         covariance=own.covariance,
         departures=own.departures,
         levels=own.levels,
+        level_error=found.level_errors.get(rows.transition.rate),
     )
     return with_tail(within_follow_up, own, ageing, rows, indexed)

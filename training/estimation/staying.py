@@ -23,7 +23,7 @@ def estimate_staying(
 
     def fitted(own: RiskRows) -> FittedHazard:
         smoothed = spline.smooth(own, indexed, None, estimated.smoothed[WAITING].bins)
-        return assembled(own, indexed, smoothed, ageing)
+        return assembled(own, indexed, smoothed, ageing, found)
 
     with ThreadPoolExecutor(len(rows)) as pool:  # the fits share nothing that they change
         hazards |= {hazard.transition: hazard for hazard in pool.map(fitted, rows)}

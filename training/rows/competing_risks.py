@@ -1,12 +1,12 @@
 """The competing risks of those who stay on the list, death and transplant, and all the rows of one fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from model_store.arrays import Floats, Integers
-from model_store.card import DecisionTimes
+from model_store.card import DecisionTimes, Rate
 from model_store.errors import InputError, worded
 from model_store.hazards.support import Access
 from model_store.multistate.transitions import DEATH_ON_LIST, LATER_DEATH, LATER_TRANSPLANT
@@ -90,7 +90,7 @@ def any_event(rows: StayingRows) -> RiskRows:
     waiting, later = replace(rows.death, event=rows.death.event | rows.transplant.event), rows.later_death
     names = ("patient", "covariate_row", "start", "stop", "event", "wait", "weight")
     joined = {name: np.append(getattr(waiting, name), getattr(later, name)) for name in names}
-    return RiskRows(waiting.transition, **joined, in_time=None).take(
+    return RiskRows(waiting.transition, **joined, in_time=None, stacked=False).take(
         np.argsort(joined["patient"], stable=True)
     )
 
@@ -119,3 +119,5 @@ class AtRisk:
     decision_times: DecisionTimes | None = None
     access: Access | None = None
     staying: Staying | None = None
+    # With a calendar, each rate's doubt about its level on the day that the answers describe.
+    level_errors: dict[Rate, float] = field(default_factory=dict)

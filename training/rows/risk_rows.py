@@ -31,7 +31,8 @@ class RiskRows:
     event: Flags  # at `stop`
     wait: Floats  # time from listing to the start of the transition's clock
     weight: Floats  # the number of like rows that this one stands for, at `stop`
-    in_time: WeightsInTime | None = None  # where that changes along a row
+    in_time: WeightsInTime | None = None  # of the time at risk, where that differs or changes along a row
+    stacked: bool = False  # they overlap, as weighted rows from decision times do, so one event ends several
 
     def __len__(self) -> int:
         return len(self.stop)
@@ -46,12 +47,9 @@ class RiskRows:
         """Events per unit of time at risk, without weights."""
         return self.events / float((self.stop - self.start).sum()) if len(self) else 0.0
 
-    @property
-    def stacked(self) -> bool:
-        """Whether they overlap, as rows from decision times do, so that one event ends several."""
-        return self.in_time is not None
-
     def take(self, rows: Integers | Flags | slice) -> "RiskRows":
-        arrays = (field.name for field in fields(self) if field.name not in ("transition", "in_time"))
+        arrays = (
+            field.name for field in fields(self) if field.name not in ("transition", "in_time", "stacked")
+        )
         in_time = self.in_time and self.in_time._replace(means=self.in_time.means[rows])
         return replace(self, in_time=in_time, **{name: getattr(self, name)[rows] for name in arrays})

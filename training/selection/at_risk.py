@@ -10,6 +10,8 @@ from model_store.errors import InputError, worded
 from model_store.multistate.transitions import DEATH_ON_LIST
 from model_store.queries.encoding import Encoding
 from training import tuning
+from training.calendar.drift import Periods
+from training.calendar.trends import Drifts, fit_drifts
 from training.cohort.cohort import Cohort
 from training.prepare.covariates import period_terms, tame
 from training.rows.competing_risks import (
@@ -37,8 +39,38 @@ def at_risk(
     terms: Floats,
     shuffled: Integers,
     offers: bool = False,
+    periods: Periods | None = None,
+) -> tuple[AtRisk, Drifts]:
+    """`terms` has a row a patient, at listing, and `shuffled` each one's place in a random order.
+
+    With `periods`, each rate's period effect is fitted, and scales its rows' time at risk.
+    """
+    if cohort.history is not None:
+        terms = tame(encoding, period_terms(encoding, cohort.history, terms))
+    drifts = fit_drifts(cohort, spells, encoding, terms, periods) if periods else {}
+    found = _timeless(cohort, spells, encoding, terms, shuffled, offers, drifts)
+
+    def offset(rows: RiskRows) -> RiskRows:
+        return drifts[rows.transition.rate].offset(cohort, rows) if rows.transition.rate in drifts else rows
+
+    return replace(
+        found,
+        rows=Spells(*map(offset, found.rows)),
+        staying=found.staying and found.staying._replace(on_list=tuple(map(offset, found.staying.on_list))),
+        level_errors={rate: drift.level_error for rate, drift in drifts.items()},
+    ), drifts
+
+
+def _timeless(
+    cohort: Cohort,
+    spells: Spells,
+    encoding: Encoding,
+    terms: Floats,
+    shuffled: Integers,
+    offers: bool,
+    drifts: Drifts,
 ) -> AtRisk:
-    """`terms` has a row a patient, at listing, and `shuffled` each one's place in a random order."""
+    """`terms` has a row for each period of any history. Only the weights allow for the calendar."""
     if offers:
         require_recipients_seen_waiting(cohort)
     if (history := cohort.history) is None:
@@ -52,7 +84,7 @@ def at_risk(
             rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
             staying = staying._replace(later=_staying(cohort, rows, spells.transplanted, grid, None).later)
         return replace(found, staying=staying)
-    terms, grid = tame(encoding, period_terms(encoding, history, terms)), paced_grid(spells.waiting)
+    grid = paced_grid(spells.waiting)
     rows = decision_rows(cohort, spells.waiting, grid, shifts(shuffled))
     if (deaths := len(np.unique(rows.patient[rows.event]))) < FEWEST_DEATHS:
         raise InputError(
@@ -60,8 +92,8 @@ def at_risk(
             + worded("and {} are needed. Check that {--inactive} flags the time in ", FEWEST_DEATHS)
             + "which no organ can be offered, or use a larger cohort."
         )
-    to_transplant, while_active = transplant_rate(cohort, encoding, terms)
-    to_removal = removal_rate(cohort, encoding, terms)
+    to_transplant, while_active = transplant_rate(cohort, encoding, terms, drifts.get("transplant"))
+    to_removal = removal_rate(cohort, encoding, terms, drifts.get("removal"))
     rates = [rate for rate in (to_transplant, to_removal) if rate]
     decisions, rows = rows, weighted(rows, rates, cut(rows, tuning.SPLINE_TIME_BINS).edges)
     summary = summarise(cohort, rows, for_removal=len(rates) > 1)

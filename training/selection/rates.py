@@ -8,12 +8,15 @@ import numpy as np
 from model_store.arrays import Flags, Floats, Integers
 from model_store.multistate.transitions import Transition
 from model_store.queries.encoding import Encoding
+from training import tuning
+from training.calendar.drift import Drift
 from training.cohort.cohort import Cohort
 from training.cohort.history import History
 from training.estimation.additive import AdditiveHazard, fit_additive
 from training.prepare.term_kinds import TermKinds, rare_terms, sort_terms
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import history_of, period_rows
+from training.rows.time_bins import cut
 
 TRANSPLANT = Transition("transplant", "waiting", "transplanted", "listing", "transplanted")
 REMOVAL = Transition("removal", "waiting", "removed", "listing", "removed")
@@ -59,7 +62,7 @@ class LeavingRate:
 
 
 def transplant_rate(
-    cohort: Cohort, encoding: Encoding, terms: Floats
+    cohort: Cohort, encoding: Encoding, terms: Floats, drift: Drift | None = None
 ) -> tuple[LeavingRate, AdditiveHazard | None]:
     """`terms` has a row a period. Also gives the fit for active patients, unless too few were transplanted.
 
@@ -71,18 +74,22 @@ def transplant_rate(
     if active.events < FEWEST_EVENTS:
         fitted, starts, rates = None, np.zeros(1), np.full((len(history), 1), active.crude_rate)
     else:
-        fitted = fit_additive(active, terms, _kinds(encoding, terms, active))
-        starts, rates = fitted.starts, fitted.rates(terms)
+        fitted, rates = _fitted(cohort, active, terms, _kinds(encoding, terms, active), drift)
+        starts = fitted.starts
     rates[history.inactive] = inactive.crude_rate
     return LeavingRate(history, starts, rates), fitted
 
 
-def removal_rate(cohort: Cohort, encoding: Encoding, terms: Floats) -> LeavingRate | None:
+def removal_rate(
+    cohort: Cohort, encoding: Encoding, terms: Floats, drift: Drift | None = None
+) -> LeavingRate | None:
     """None where removals are not flagged, or are too few."""
-    return None if cohort.removed is None else leaving_rate(cohort, cohort.removed, encoding, terms)
+    return None if cohort.removed is None else leaving_rate(cohort, cohort.removed, encoding, terms, drift)
 
 
-def leaving_rate(cohort: Cohort, ended_so: Flags, encoding: Encoding, terms: Floats) -> LeavingRate | None:
+def leaving_rate(
+    cohort: Cohort, ended_so: Flags, encoding: Encoding, terms: Floats, drift: Drift | None = None
+) -> LeavingRate | None:
     """The rate at which waits end as the flagged patients' did, or None where those are too few.
 
     Being inactive is a covariate of this rate.
@@ -94,8 +101,22 @@ def leaving_rate(cohort: Cohort, ended_so: Flags, encoding: Encoding, terms: Flo
     if len(np.unique(history.inactive[rows.covariate_row])) > 1:
         kinds = replace(kinds, owners=[*kinds.owners, ""], common=[*kinds.common, terms.shape[1]])
         terms = np.column_stack([terms, history.inactive])
-    fitted = fit_additive(rows, terms, kinds)
-    return LeavingRate(history, fitted.starts, fitted.rates(terms))
+    fitted, rates = _fitted(cohort, rows, terms, kinds, drift)
+    return LeavingRate(history, fitted.starts, rates)
+
+
+def _fitted(
+    cohort: Cohort, rows: RiskRows, terms: Floats, kinds: TermKinds, drift: Drift | None
+) -> tuple[AdditiveHazard, Floats]:
+    """Also gives `LeavingRate.rates`, each bin's as it was on the days when that patient was in it."""
+    edges = cut(rows, tuning.SEARCH_TIME_BINS).edges
+    fitted = fit_additive(drift.offset(cohort, rows, edges) if drift else rows, terms, kinds)
+    rates = fitted.rates(terms)
+    if drift and cohort.listed is not None:
+        rates *= drift.mean_ratio(cohort.listed[:, None] + edges * cohort.days_per_unit)[
+            history_of(cohort).patient
+        ]
+    return fitted, rates
 
 
 def _kinds(encoding: Encoding, terms: Floats, rows: RiskRows) -> TermKinds:

@@ -38,7 +38,7 @@ def with_log_steps(rows: RiskRows, steps: NDArray[np.float32], edges: Floats, he
         at_stop[part] = np.exp(at_ends[:, -1])
         # log W runs straight within a bin. The means take the steps' place, to spare memory.
         steps[part] = np.exp(np.maximum(at_starts, at_ends)) * exprel(-np.abs(at_ends - at_starts))
-    return replace(rows, weight=at_stop, in_time=WeightsInTime(edges, means=steps))
+    return replace(rows, weight=at_stop, in_time=WeightsInTime(edges, means=steps), stacked=True)
 
 
 def _log_steps(rows: RiskRows, rate: LeavingRate, edges: Floats) -> NDArray[np.float32]:

@@ -1,7 +1,5 @@
 """The kernel smoothers, `local-linear` and the paper's `local-constant`, on a lattice."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from model_store.arrays import Floats
@@ -46,8 +44,8 @@ def smooth(rows: RiskRows, indexed: Indexed, template: Smoothed | None, linear: 
     elif count:
         coarse, few = cut(rows, VALIDATION_BINS), VALIDATION_NODES_PER_AXIS[count]
         fold = indexed.shuffled[rows.patient] % FOLDS
-        parts = (replace(rows, weight=rows.weight * (fold == number)) for number in range(FOLDS))
-        folds = [Totals(standard, *coarse.totals(part, cells.member, len(cells))) for part in parts]
+        parts = ((rows.take(fold == number), cells.member[fold == number]) for number in range(FOLDS))
+        folds = [Totals(standard, *coarse.totals(*part, len(cells))) for part in parts]
         places = corners(own_axes.unit(cells.points), np.full(count, few))
         # A kernel narrower than the nodes' spacing, at the cohort's centre, would miss rows between them.
         spacing = own_axes.span * np.hypot(own_axes.scale, centre) / (side - 1) / spread
