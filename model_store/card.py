@@ -268,6 +268,9 @@ class Card(Record):
     example: Example
     flow: tuple[FlowStep, ...]
     data_hash: str = Field(description="SHA-256 of the cohort as it was read, whatever its file format.")
+    death_sketch: tuple[int, ...] = Field(
+        default=(), description="Sums of random signs, by which a report notices the same deaths again."
+    )
     software_version: str | None = Field(default=None, description="Of the transplant-gain that trained it.")
     reading: dict[str, JsonValue] = Field(description="The options that the cohort was read with.")
     settings: dict[str, JsonValue] = Field(description="The options that the model was fitted with.")

@@ -1,13 +1,20 @@
 """A card's effects, coefficients and weights in words, as both the terminal and the report give them."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from math import floor, log10
 from typing import NamedTuple
 
-from model_store.card import Card, Contrast, Covariate, DecisionTimes
+from model_store.card import Card, Contrast, Covariate, DecisionTimes, Rate, Trend
 
 EXTREMES = 3  # levels shown from each end of a shrunken category
 CURVE_ROWS = 5
+RATES: dict[Rate, str] = {
+    "death_waiting": "Death while waiting",
+    "death_transplanted": "Death after transplant",
+    "transplant": "Transplant",
+    "removal": "Removal from the list",
+}
 
 
 class Line(NamedTuple):
@@ -72,6 +79,19 @@ def decision_time_lines(found: DecisionTimes) -> list[tuple[str, str]]:
         *capped,
         ("Effective sample size", effective),
     ]
+
+
+def trends(card: Card) -> list[tuple[str, Trend]]:
+    """Each with its title, in the order in which they are shown."""
+    own = {trend.rate: trend for trend in card.calendar.trends} if card.calendar else {}
+    return [(title, own[rate]) for rate, title in RATES.items() if rate in own]
+
+
+def period_years(card: Card) -> list[float]:
+    """The middle of each of the calendar's periods, as a decimal year."""
+    edges = card.calendar.edges if card.calendar else ()
+    years = [day.year + (day.timetuple().tm_yday - 0.5) / 365.25 for day in edges]
+    return [(first + last) / 2 for first, last in pairwise(years)]
 
 
 def duration_decimals(card: Card) -> int:

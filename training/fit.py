@@ -17,6 +17,7 @@ from training.card import bootstrap, description
 from training.card.effects import effects
 from training.cohort.cohort import Cohort
 from training.cohort.dates import as_date
+from training.cohort.sketch import sketch
 from training.estimation.hazards import SMOOTHERS, Estimated, Plan, estimate_hazards
 from training.estimation.index.found import FoundIndex, Search, cautions, choose_indices, find_indices
 from training.estimation.staying import estimate_staying
@@ -44,7 +45,7 @@ def fit(
         screened = prepare(cohort, settings, template)
         plan = Plan(SMOOTHERS[settings.smoother], screened.kinds, screened.ageing)
         found, estimated = _estimate(screened, plan, settings, progress)
-        card, hazards = _card(cohort.digest(), settings, screened, found, estimated), estimated.hazards
+        card, hazards = _card(cohort, settings, screened, found, estimated), estimated.hazards
         cohort = screened.dated.cohort
         if settings.offers:
             progress("Fitting what staying on the list brings", 0.87)
@@ -94,7 +95,7 @@ def _estimate(
 
 
 def _card(
-    data_hash: str, settings: FitSettings, screened: Screened, found: FoundIndex, estimated: Estimated
+    as_read: Cohort, settings: FitSettings, screened: Screened, found: FoundIndex, estimated: Estimated
 ) -> Card:
     cohort, periods, stopped_early, _ = screened.dated
     spells, encoding, ageing = screened.spells, screened.encoding, screened.ageing
@@ -130,7 +131,8 @@ def _card(
         ),
         example=description.example(encoding, cohort, offer_time, horizon),
         flow=cohort.flow,
-        data_hash=data_hash,
+        data_hash=as_read.digest(),
+        death_sketch=sketch(cohort),
         software_version=version("transplant-gain"),
         reading=cohort.reading,
         settings=settings.model_dump(mode="json") | {"life_table": life_table},

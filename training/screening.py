@@ -45,11 +45,8 @@ class Screened:
 def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None) -> Screened:
     """`template` lends its covariates, life table and calendar to a refit, on part of its cohort."""
     require_both_states(split(cohort))
-    dated = (
-        Dated(cohort, periods_of(template.card) if cohort.listed is not None else None)
-        if template
-        else in_calendar(cohort, settings)
-    )
+    periods = periods_of(template.card) if template and cohort.listed is not None else None
+    dated = Dated(cohort, periods) if periods else in_calendar(cohort, settings)
     cohort = dated.cohort
     spells = split(cohort)
     require_both_states(spells)

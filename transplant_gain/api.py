@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 if TYPE_CHECKING:
+    from datetime import date
+
     import numpy as np
     import polars as pl
     from matplotlib.axes import Axes
@@ -139,16 +141,21 @@ class Model:
         *,
         by: str | Sequence[str] = (),
         horizon: float | str | None = None,
+        since: "date | str | None" = None,
+        split: "date | str | None" = None,
+        tables: PathName | None = None,
         **options: object,
     ) -> dict[str, Any]:
         """Validate the model on a cohort, write the page to `out`, and return its figures.
 
         The cohort, a frame or a path, is read as in training except as `options` say. `by` names columns to
         form subgroups by. `horizon` is in the model's time unit, and by default the model's own.
+        `since` judges only what happened from a day; `split` refits on what was known on one, and judges what
+        followed. `tables` is a folder for every table as a CSV file.
         """
         from transplant_gain.notebook.reporting import report
 
-        return report(self._fitted, cohort, out, by, horizon, options)
+        return report(self._fitted, cohort, out, by, horizon, since, split, tables, options)
 
     def plot_survival(
         self, queries: Any, times: Times = None, *, ax: "Axes | None" = None, **options: object

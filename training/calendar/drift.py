@@ -49,6 +49,15 @@ class Drift:
         ratio: Floats = 1 + excess / np.maximum(np.diff(days), 1e-3)
         return ratio
 
+    def carried(self, accrued: Floats, cohort: Cohort, rows: RiskRows, start: Floats, stop: Floats) -> Floats:
+        """A cumulative hazard from `start` (n,) to each `stop` (n, m), on the rows' own days."""
+        order = np.argsort(stop, axis=1)
+        times = np.column_stack([start, np.maximum(np.take_along_axis(stop, order, 1), start[:, None])])
+        ratio = self.mean_ratio(origins(cohort, rows)[:, None] + times * cohort.days_per_unit)
+        steps, carried = np.diff(np.take_along_axis(accrued, order, 1), prepend=0), np.empty(stop.shape)
+        np.put_along_axis(carried, order, (steps * ratio).cumsum(axis=1), 1)
+        return carried
+
     def offset(self, cohort: Cohort, rows: RiskRows, edges: Floats | None = None) -> RiskRows:
         """The rows with their time at risk scaled by exp(g), so that a hazard fitted to them is `as_of`'s."""
         if rows.in_time:
@@ -67,11 +76,12 @@ def fit_drift(lexis: Lexis, event: Flags, covariates: Iterable[Floats], periods:
     """Each of `covariates` has a standardised value for each row."""
     years = ((periods.edges[1:] + periods.edges[:-1]) / 2 - periods.edges[-1]) / YEAR
     information, target = _likelihood(lexis, event, _strongest(lexis, event, covariates), years)
-    # Two more points, about which the data say nothing directly: the day, and the day held within the data.
+    # Two more points, of which the data say nothing directly: the day, and that day held within the data.
+    # The line runs on through a period, and the walk stands still in it.
     asked = (periods.as_of - periods.edges[-1]) / YEAR
-    mean, covariance = _posterior(
-        np.pad(information, (0, 2)), np.pad(target, (0, 2)), np.r_[years, asked, min(asked, 0)]
-    )
+    held, period = min(asked, 0), years[np.searchsorted(periods.edges[1:-1], periods.as_of)]
+    times = np.r_[years, asked, held], np.r_[years, period + asked - held, period]
+    mean, covariance = _posterior(np.pad(information, (0, 2)), np.pad(target, (0, 2)), *times)
     count, by_period = len(years), lexis.events(event).sum(axis=0)
     contrasts = np.vstack([np.eye(count), by_period / by_period.sum()])
     contrasts = np.column_stack([contrasts, np.full(count + 1, -1), np.zeros(count + 1)])
@@ -130,19 +140,18 @@ def _likelihood(lexis: Lexis, event: Flags, x: Floats, years: Floats) -> tuple[F
     return profiled, profiled @ values[own] + score[own] - explained @ (score - precision @ values)[others]
 
 
-def _priors(years: Floats) -> Iterator[tuple[float, Floats]]:
+def _priors(of_line: Floats, of_walk: Floats) -> Iterator[tuple[float, Floats]]:
     """Each one's probability, and its covariance. No line has half of it, and so has no walk."""
-    since = years - years.min()
-    line, walk = np.outer(since, since), np.minimum.outer(since, since)
+    line, walk = np.outer(of_line, of_line), np.minimum.outer(of_walk, of_walk) - of_walk.min()
     for line_sd, walk_sd in product((0, *tuning.LINE_SDS), (0, *tuning.WALK_SDS)):
         chance = (1 / len(tuning.LINE_SDS) if line_sd else 1) * (1 / len(tuning.WALK_SDS) if walk_sd else 1)
         yield chance / 4, line_sd**2 * line + walk_sd**2 * walk
 
 
-def _posterior(information: Floats, target: Floats, years: Floats) -> tuple[Floats, Floats]:
-    """The mean and the covariance of g at those times."""
-    chances, priors = map(np.array, zip(*_priors(years), strict=True))
-    spread = np.eye(len(years)) + priors @ information
+def _posterior(information: Floats, target: Floats, *years: Floats) -> tuple[Floats, Floats]:
+    """The mean and the covariance of g at some points, given their times on the line and on the walk."""
+    chances, priors = map(np.array, zip(*_priors(*years), strict=True))
+    spread = np.eye(len(target)) + priors @ information
     covariances = np.linalg.solve(spread, priors)
     means = covariances @ target
     weights = softmax(np.log(chances) + (means @ target - np.linalg.slogdet(spread)[1]) / 2)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from model_store.arrays import Floats
 from model_store.card import FlowStep, Notice
 from model_store.errors import InputError, worded
 from training.calendar.drift import Periods
@@ -46,7 +47,7 @@ def in_calendar(cohort: Cohort, settings: FitSettings) -> Dated:
     as_of = day_number(settings.as_of) if settings.as_of else end
     if as_of < first:
         raise InputError(worded("{--as-of} is before the first listing. Give a day within follow-up."))
-    warnings = [late_warning(late, last, kept=as_of > end)] if late else []
+    warnings = [_late_warning(late, last, kept=as_of > end)] if late else []
     if as_of > last + _NEAR:
         message = (
             f"Follow-up ends on {as_date(last)}. Care on {settings.as_of} is taken to be as it was then, and "
@@ -55,10 +56,14 @@ def in_calendar(cohort: Cohort, settings: FitSettings) -> Dated:
         warnings.append(Notice(code="as_of_past_data", message=message))
     if stopped_early := (end := min(max(end, as_of), last)) < last:
         cohort = stopped(cohort, end)
+    return Dated(cohort, Periods(period_edges(first, end), as_of), stopped_early, tuple(warnings))
+
+
+def period_edges(first: float, end: float) -> Floats:
+    """Half-years counted back from the end, unless those would be very few or very many."""
     count = int(np.clip(np.ceil((end - first) / PERIOD), FEWEST_PERIODS, MOST_PERIODS))
     length = PERIOD if FEWEST_PERIODS < count < MOST_PERIODS else max((end - first) / count, 1)
-    periods = Periods(np.rint(end - length * np.arange(count, -1.0, -1)), as_of)
-    return Dated(cohort, periods, stopped_early, tuple(warnings))
+    return np.rint(end - length * np.arange(count, -1.0, -1))
 
 
 def why_no_calendar(cohort: Cohort) -> str | None:
@@ -90,19 +95,17 @@ def stopped(cohort: Cohort, day: float) -> Cohort:
     return replace(known, flow=(*cohort.flow, *steps))
 
 
-def late_warning(late: Late, last: int, kept: bool = False) -> Notice:
+def late_in_words(late: Late, last: int) -> str:
     cause = "Deaths seem to be reported late" if late.last_ratio < 1 else "Survivors seem to be heard of late"
-    message = (
-        f"{cause}: from {as_date(late.complete_until)} to {as_date(last)} the death rate is "
-        f"{late.last_ratio:.2g} times its trend. "
-    )
+    span = f"from {as_date(late.complete_until)} to {as_date(last)}"
+    return f"{cause}: {span} the death rate is {late.last_ratio:.2g} times its trend. "
+
+
+def _late_warning(late: Late, last: int, kept: bool) -> Notice:
     if kept:
-        return Notice(
-            code="late_reports_kept",
-            message=message
-            + worded("{--as-of} keeps follow-up from that time, so the answers may be biased."),
-        )
+        advice = worded("{--as-of} keeps follow-up from that time, so the answers may be biased.")
+        return Notice(code="late_reports_kept", message=late_in_words(late, last) + advice)
     advice = worded(
         "Follow-up stops on the first of those days. If the change is real, give a later {--as-of}."
     )
-    return Notice(code="late_reports", message=message + advice)
+    return Notice(code="late_reports", message=late_in_words(late, last) + advice)

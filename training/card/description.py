@@ -13,7 +13,7 @@ from model_store.queries.encoding import Encoding
 from model_store.queries.query import DEFAULT_LEVEL
 from training.cohort.cohort import Cohort
 from training.cohort.history import rows_of
-from training.rounding import rounded, rounded_down
+from training.rounding import digits_for, rounded, rounded_down
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import Spells
 
@@ -67,7 +67,7 @@ def _typical(covariates: Sequence[Covariate], table: pl.DataFrame) -> dict[str, 
             patient[c.name] = c.maximum if c.median == c.maximum else c.minimum
             continue
         if c.type == "numeric":
-            median = rounded(c.median or 0, 3)
+            median = rounded(c.median or 0, digits_for(c.minimum or 0, c.maximum or 0))
             patient[c.name] = median if (c.minimum or 0) <= median <= (c.maximum or 0) else c.median
             continue
         seen = dict(table[c.name].alias("level").value_counts().rows())

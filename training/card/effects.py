@@ -12,7 +12,7 @@ from model_store.uncertainty.estimates import Estimate
 from training.cohort.cohort import Cohort
 from training.cohort.history import rows_of
 from training.prepare.covariates import RARE_BELOW
-from training.rounding import rounded
+from training.rounding import digits_for, rounded
 
 Value = float | str | None
 CURVE_POINTS, CURVE_REACH = 15, (0.025, 0.975)
@@ -47,7 +47,7 @@ def _numbers(covariate: Covariate, column: pl.Series) -> tuple[list[tuple[Value,
     values = np.clip(column.drop_nulls().to_numpy(), covariate.minimum, covariate.maximum)
     if not len(values) or values.min() == values.max():
         return [], []
-    digits = 3 + max(0, int(np.log10(np.abs(values).max() / np.ptp(values))))  # a calendar year needs more
+    digits = digits_for(values.min(), values.max())
 
     def quantiles(*shares: float) -> list[float]:
         return [rounded(value, digits) for value in np.quantile(values, shares, method="nearest")]

@@ -110,16 +110,15 @@ class Cohort:
         columns += [*as_numbers(self.covariates), *as_numbers(self.donor)]
         if self.removed is not None:
             columns.append(self.removed.astype(float))
-        patients = _mixed(columns)
+        patients = row_hashes(columns)
         if (history := self.history) is not None:
-            periods = _mixed([history.start, history.inactive.astype(float), *as_numbers(history.values)])
+            periods = row_hashes([history.start, history.inactive.astype(float), *as_numbers(history.values)])
             patients ^= np.add.reduceat(periods, history.bounds[:-1])
         digest.update(np.sort(patients).astype("<u8").tobytes())
         return digest.hexdigest()
 
 
-def _mixed(columns: Sequence[Floats]) -> NDArray[np.uint64]:
-    """A hash of each row."""
+def row_hashes(columns: Sequence[Floats]) -> NDArray[np.uint64]:
     rows = np.zeros(len(columns[0]), np.uint64)
     for values in columns:
         # Single precision, so that a last digit lost by a spreadsheet is still the same cohort.

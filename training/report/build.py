@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from datetime import date
 from math import isinf
 
 import numpy as np
@@ -18,6 +19,7 @@ from training.report.description.describe import describe
 from training.report.grouping import Grouping, by_column, crossed
 from training.report.numbers import as_recorded, text
 from training.report.population import Population, answerable
+from training.report.provenance import outside_training, provenance
 from training.report.records import FEWEST_PATIENTS, Report, Stratum
 from training.report.sensitivity.gains import sensitivity
 from training.report.validation import verdict
@@ -33,6 +35,8 @@ def build_report(
     by: Sequence[str] = (),
     progress: Progress = lambda *_: None,
     horizon: float | None = None,
+    since: date | None = None,
+    split: date | None = None,
 ) -> Report:
     """`cohort` is in the model's time unit and holds its covariates, and any other columns in `by`.
 
@@ -44,7 +48,8 @@ def build_report(
         raise InputError(f"The cohort is in {cohort.time_unit}, but the model counts in {card.time_unit}.")
     if not card.decision_times:  # it knows patients only as they were listed
         cohort = replace(cohort, history=None)
-    cohort = answerable(model.encoding, cohort)
+    source = provenance(model, answerable(model.encoding, cohort), since, split)
+    cohort, seen = source.cohort, source.method in ("cross-fitted", "split")
     if len(cohort) < FEWEST_PATIENTS:
         raise InputError(f"A report needs at least {FEWEST_PATIENTS} patients; the cohort has {len(cohort)}.")
     groupings = _groupings(cohort, by)
@@ -55,8 +60,6 @@ def build_report(
             + "name fewer columns."
         )
     cohort = replace(cohort, covariates=cohort.covariates.select(c.name for c in card.covariates))
-    # Removals may be flagged for the report alone, for the sake of its sensitivity analysis.
-    seen = card.data_hash in (cohort.digest(), replace(cohort, removed=None).digest())
     if horizon != card.horizon and not isinf(horizon):
         model = replace(model, card=card.model_copy(update={"horizon": horizon}))
 
@@ -67,17 +70,23 @@ def build_report(
         population = Population.of(model, cohort, horizon) if isinf(horizon) else sample.population
         describing = pool.submit(describe, model, population, card.horizon, groupings, strata)
         varying = pool.submit(sensitivity, model, sample)
-        found = validate(sample, seen, strata, progress)
+        found = validate(sample, source, strata, progress)
         progress("Mapping the gain", 0.95)
         (described, of_strata), if_unlike = describing.result(), varying.result()
 
-    own_warnings = (*found.warnings, *_cautions(model, cohort, seen, horizon))
+    own_warnings = (*found.warnings, *source.warnings, *_of_lifetime(model, horizon))
+    if not seen:
+        own_warnings += tuple(outside_training(card, cohort))
     return Report(
         model=model.version,
-        method="cross-fitted" if seen else "new-cohort",
+        method=source.method,
+        judged_from=since or split,
+        trained_on=source.shared,
+        retrain=verdict.retrain(found.calibration) if since else None,
+        ranking_check=found.ranking_check,
         folds=found.folds,
         verdict=verdict.overall(check.status for check in found.calibration),
-        warnings=(*own_warnings, *(card.warnings if seen else cohort.warnings)),
+        warnings=(*own_warnings, *(card.warnings if source.method == "cross-fitted" else cohort.warnings)),
         horizon=as_recorded(horizon),
         checked_horizon=model.card.horizon,
         calibration=tuple(found.calibration),
@@ -102,17 +111,21 @@ def _groupings(cohort: Cohort, by: Sequence[str]) -> list[Grouping]:
         raise InputError(
             worded("{--by} names '{}', which is not a column; the columns are: {}.", unknown[0], known)
         )
+    for column in (columns[name] for name in map(fold, by)):
+        filled = column.is_not_null().to_numpy()
+        of_organ = fold(column.name) in map(fold, cohort.donor.columns)
+        if of_organ or (
+            np.sum(~cohort.transplanted) >= FEWEST_PATIENTS and not filled[~cohort.transplanted].any()
+        ):
+            raise InputError(
+                worded("{--by} names '{}', which nobody has while they wait. ", column.name)
+                + "Subgroups are of patients; what an organ's covariate does is among the report's effects."
+            )
     return [by_column(columns[name]) for name in dict.fromkeys(map(fold, by))]
 
 
-def _cautions(model: Model, cohort: Cohort, seen: bool, horizon: float) -> Iterator[Notice]:
+def _of_lifetime(model: Model, horizon: float) -> Iterator[Notice]:
     card = model.card
-    if not seen and (len(cohort), cohort.transplanted.sum()) == (card.patients, card.transplants):
-        message = (
-            "This cohort differs from the training cohort, but has as many patients and transplants. If "
-            "they are the same patients, this report flatters the model: use the file it was trained on."
-        )
-        yield Notice(code="resembles_training_cohort", message=message)
     if isinf(horizon):
         message = (
             "Lifetime gains rest on extrapolation, which no data can check. The verdict is for the first "

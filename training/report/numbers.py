@@ -16,7 +16,9 @@ Z = 1.959964  # for 95% intervals
 
 def text(value: float, digits: int = 3) -> str:
     """For people: significant digits, no exponent for ordinary sizes, and a true minus sign."""
-    if value and not 1e-5 <= abs(value) < 1e12:
+    if abs(value) < 1e-12:
+        return "0"
+    if not abs(value) < 1e12:
         return f"{value:.{digits - 1}e}".replace("-", "−")
     whole = abs(value) >= 10 ** (digits - 1)
     plain = f"{value:.0f}" if whole else np.format_float_positional(rounded(value, digits), trim="-")

@@ -1,5 +1,6 @@
 """The report's figures, as `report --json` prints them. They hold no patient rows."""
 
+from datetime import date
 from typing import Literal
 
 from model_store.card import Card, FlowStep, Notice, Record, State
@@ -8,6 +9,7 @@ FEWEST_PATIENTS = 11  # a smaller group is not described
 
 Status = Literal["good", "poor", "inconclusive"]
 Quantity = Literal["gain", "with_transplant", "without_transplant", "staying_listed", "chance_of_transplant"]
+Method = Literal["cross-fitted", "new-cohort", "since", "split"]
 Leavers = Literal["removed", "transplanted"]
 Horizon = float | Literal["lifetime"]
 Grid = list[list[float]]
@@ -72,9 +74,32 @@ class Calibration(Record):
     error: Interval | None = None  # observed − predicted, the mean over groups
     typical_error: float | None = None  # the root mean square over groups, less what chance adds
     typical_error_bound: float | None = None  # its one-sided 95% upper limit
+    tolerance: float | None = None  # a typical error that would matter
     p_value: float | None = None
     death_ratio: Interval | None = None  # observed / expected
     left_out: tuple[LeftOut, ...] = ()
+
+
+class RankedGroup(Record):
+    """Recipients with a like predicted gain, and their mean gain with their own organs."""
+
+    recipients: int
+    predicted: float
+    observed: Interval
+
+
+class RankingCheck(Record):
+    groups: tuple[
+        RankedGroup, ...
+    ]  # fifths, the lowest first; fewer where predictions tie or few are followed
+    top_minus_bottom: Interval
+    horizon: float
+    stability: float | None  # Spearman's correlation between the gains from models of two halves
+    top_fifth_shared: float | None  # by those two
+
+    @property
+    def holds(self) -> bool:
+        return self.top_minus_bottom.lower > 0
 
 
 class ObservedSurvival(Record):
@@ -217,6 +242,7 @@ class RankShift(Record):
 class Policy(Record):
     rank_correlation: float | None
     top_fifth_shared: float
+    top_fifth_losing: float  # the share of that by gain whose estimate is below zero
     subgroups: tuple[RankShift, ...]
 
 
@@ -225,6 +251,7 @@ class UnderHorizon(Record):
     mean_gain: Interval | None  # None where lives come out implausibly long
     extrapolated_with_transplant: float  # the share of the time alive that lies beyond follow-up
     extrapolated_without_transplant: float
+    top_fifth_losing: float  # as in `Policy`
     top_fifth_shared: float  # with the ranking under `Report.horizon`
     top_fifth_shared_interval: Interval | None  # from draws of the model's errors, which a kernel has not
 
@@ -253,6 +280,7 @@ class Sensitivity(Record):
     """The mean gain within the checked horizon, if leavers would have died at other rates."""
 
     leavers: Leavers
+    patients: int  # in the whole cohort
     share: float  # of the patients at the offer time, who leave so within the horizon
     gains: tuple[GainAtRatio, ...]
     vanishes_at: float | None  # None where the gain keeps its sign at every ratio from 0 to 10
@@ -260,7 +288,10 @@ class Sensitivity(Record):
 
 class Report(Record):
     model: str | None
-    method: Literal["cross-fitted", "new-cohort"]
+    method: Method
+    judged_from: date | None  # with `since` or `split`, that day
+    trained_on: float | None  # the share of a new extract's patients who evidently were
+    retrain: bool | None  # with `since`; None where the data can't tell
     folds: int  # 0 where the cohort was too small to cross-fit
     verdict: Status
     warnings: tuple[Notice, ...]
@@ -273,6 +304,7 @@ class Report(Record):
     clear_loss: float
     gains: Spread
     cohort: CohortSummary
+    ranking_check: RankingCheck | None  # None where too few are followed
     calibration: tuple[Calibration, ...]
     survival: tuple[Survival, ...]
     scores: tuple[Score, ...]

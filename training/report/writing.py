@@ -1,18 +1,30 @@
 """From a model and a cohort to a page on disk. The command and the Python interface both come here."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from model_store.card import Notice, Record
 from model_store.errors import InputError, worded
 from model_store.model import Model
+from training.cohort.cohort import Cohort
 from training.fit import Progress
 from training.reading import read_cohort_like
+from training.reading.options import flag, validated
 from training.reading.tables import Source
 from training.report.build import build_report
 from training.report.numbers import parse_horizon
 from training.report.page.render import render
 from training.report.records import Report
+from training.settings import Day
+
+_ENDS = ("study_end", "listed_to")
+
+
+class _Days(Record):
+    since: Day | None = None
+    split: Day | None = None
 
 
 def write_report(
@@ -23,6 +35,8 @@ def write_report(
     reading: Mapping[str, object] | None = None,
     by: str | Sequence[str] = (),
     horizon: float | str | None = None,
+    since: object = None,
+    split: object = None,
     progress: Progress = lambda *_: None,
 ) -> Report:
     """Write the page to `out`, and give its figures. Raises InputError.
@@ -38,14 +52,30 @@ def write_report(
     if "covariates" in reading:
         raise InputError(worded("A report uses the model's own covariates. Leave out {--covariates}."))
     columns = [name.strip() for name in (by.split(",") if isinstance(by, str) else by) if name.strip()]
-    span = parse_horizon(model.card, horizon)
+    span, days = parse_horizon(model.card, horizon), validated(_Days, {"since": since, "split": split})
+    inherited = {
+        name: model.card.reading[name] for name in _ENDS if name in model.card.reading.keys() - reading.keys()
+    }
+    if days.since:  # they would cut off the very months that are to be judged
+        reading, inherited = dict.fromkeys(inherited) | dict(reading), {}
     progress(f"Reading {cohort if isinstance(cohort, str | os.PathLike) else 'the cohort'}", 0.0)
-    figures = build_report(
-        model, read_cohort_like(model.card, cohort, reading, columns), columns, progress, span
-    )
+    read = read_cohort_like(model.card, cohort, reading, columns)
+    read = replace(read, warnings=(*read.warnings, *_of_inherited(inherited, read)))
+    figures = build_report(model, read, columns, progress, span, days.since, days.split)
     progress("Drawing the page", 0.98)
     _replace(out, render(figures))
     return figures
+
+
+def _of_inherited(options: Mapping[str, object], cohort: Cohort) -> Iterator[Notice]:
+    for name, day in options.items():
+        if cohort.reading.get(name) == day:  # a file in another layout does not inherit it
+            message = worded(
+                "{} is {}, as in training, and later data are left out. Give it again to change that.",
+                flag(name),
+                day,
+            )
+            yield Notice(code="inherited_option", message=message)
 
 
 def _replace(out: Path, page: str) -> None:

@@ -31,6 +31,10 @@ class Grid:
     def count(self, time: Floats) -> Floats:
         return np.interp(time, self.times, self.counts)
 
+    def pace(self, time: Floats) -> Floats:
+        """Decision times per unit of time."""
+        return (np.diff(self.counts) / np.diff(self.times))[np.searchsorted(self.times[1:-1], time)]
+
     def time(self, count: Floats) -> Floats:
         return np.interp(count, self.counts, self.times)
 

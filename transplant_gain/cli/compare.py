@@ -33,8 +33,9 @@ def compare(
         str | None, typer.Option(metavar="N|P%", help="The size of the top; 20% of the rows by default.")
     ] = None,
     by: Annotated[
-        str, typer.Option(metavar="A,B", help="Columns to form subgroups by; they need not be covariates.")
-    ] = "",
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Columns to form subgroups by; they need not be covariates."),
+    ] = None,
     categorical: Annotated[
         str, typer.Option(metavar="A,B", help="Those of --by whose numbers are codes for categories.")
     ] = "",
@@ -57,7 +58,8 @@ def compare(
     given = {"horizon": horizon, "time_unit": time_unit, "top": top, "id": id_column}
     given = {name: value for name, value in given.items() if value is not None}
     options = validated(
-        CompareOptions, {**dialect, **given, "by": by, "categorical": categorical, "offers": offers}
+        CompareOptions,
+        {**dialect, **given, "by": ",".join(by or ()), "categorical": categorical, "offers": offers},
     )
     loaded = []
     for argument, version in (("OLD", old), ("NEW", new)):

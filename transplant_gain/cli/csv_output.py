@@ -3,12 +3,13 @@
 import os
 import shutil
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import IO
 
 import polars as pl
 
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
 from transplant_gain.cli.terminal import show
 
 _FORMULA = r"^(\s*[-+=@＝＋－＠].|[\t\r])"
@@ -32,7 +33,7 @@ def require_destination(out: Path | None, source: Path) -> None:
 def write_csv(table: pl.DataFrame, out: Path | None) -> None:
     """To stdout without `out`."""
     header = _as_text(pl.Series(table.columns)).to_frame().transpose()
-    table = table.with_columns(_as_text(column) for column in table if not column.dtype.is_numeric())
+    table = table.with_columns(_as_text(column) for column in table if not _is_plain(column))
     if out is None and sys.stdout.isatty():
         show((header.write_csv(include_header=False) + table.write_csv(include_header=False)).rstrip("\n"))
     elif out is None:
@@ -42,6 +43,10 @@ def write_csv(table: pl.DataFrame, out: Path | None) -> None:
             _write(header, table, stream)
     else:
         _replace(out.resolve(), header, table)
+
+
+def _is_plain(column: pl.Series) -> bool:
+    return column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -68,3 +73,17 @@ def _replace(out: Path, header: pl.DataFrame, table: pl.DataFrame) -> None:
         raise OSError(error.errno, error.strerror, str(out)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def require_folder(folder: Path) -> None:
+    """Refuse, before any work is done, a path that can't take the tables."""
+    if not (folder.is_dir() or (folder.parent.is_dir() and not folder.exists())):
+        raise InputError(
+            worded("{--tables} {} should name a folder, or a new one in a folder that exists.", folder)
+        )
+
+
+def write_tables(tables: Mapping[str, pl.DataFrame], folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")

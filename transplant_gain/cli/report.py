@@ -23,8 +23,17 @@ def report(
     reading: Given,
     out: Annotated[Path, typer.Option(metavar="OUT.html", help="Where to write it.")] = Path("report.html"),
     by: Annotated[
-        str, typer.Option(metavar="A,B", help="Columns to form subgroups by; they need not be covariates.")
-    ] = "",
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Columns to form subgroups by; they need not be covariates."),
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="Judge only what happened from that day.")
+    ] = None,
+    split: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="Refit on what was known that day, and judge what followed."),
+    ] = None,
+    tables: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write every table as CSV.")] = None,
     horizon: Annotated[
         str | None,
         typer.Option(metavar="H", help="In the model's time unit, or lifetime. By default, the model's."),
@@ -35,12 +44,28 @@ def report(
 ) -> None:
     """Validate a model on a cohort, read as in training unless options say otherwise."""
     from model_store.store import Store
-    from training.report.page.render import summary
+    from training.report.page.sentences import summary
+    from training.report.tables import tables as as_tables
     from training.report.writing import write_report
+    from transplant_gain.cli.csv_output import require_folder, write_tables
 
-    loaded = Store(store).load(model)
+    loaded, columns = Store(store).load(model), ",".join(by or ())
+    if tables:
+        require_folder(tables)
     with progress_bar() as stage:
-        figures = write_report(loaded, file, out, reading=reading, by=by, horizon=horizon, progress=stage)
+        figures = write_report(
+            loaded,
+            file,
+            out,
+            reading=reading,
+            by=columns,
+            horizon=horizon,
+            since=since,
+            split=split,
+            progress=stage,
+        )
+    if tables:
+        write_tables(as_tables(figures), tables)
     progress(f"Wrote {out}")
     if as_json:
         print(json.dumps(figures.model_dump(mode="json"), separators=(",", ":")))

@@ -1,6 +1,7 @@
 """Print a model card for people."""
 
 from collections.abc import Sequence
+from math import exp, log
 from textwrap import fill
 
 from model_store.card import (
@@ -20,10 +21,14 @@ from model_store.card_phrases import (
     decision_time_lines,
     duration_decimals,
     effect_lines,
+    trends,
     typical_organ,
     typical_patient,
 )
 from transplant_gain.cli.terminal import show, show_table
+
+_CALENDAR_ROWS, _HALF_WIDTH = 7, 20  # periods shown, and characters to each side of a ratio of 1
+_FARTHEST = log(8)
 
 
 def show_summary(card: Card) -> None:
@@ -62,6 +67,8 @@ def show_summary(card: Card) -> None:
             for b in card.bootstrap
         ]
         show_table([("quantity", "median", "quartiles", "resamples"), *ratios], "<>>>")
+    if trends(card):
+        _show_calendar(card)
     show()
     show_flow(card.flow)
     show_decision_times(card.decision_times)
@@ -75,6 +82,8 @@ def show_summary(card: Card) -> None:
         f"Smoother: {card.smoother}."
     )
     show(f"Past follow-up, patients age by '{card.age}'." if card.age else "Past follow-up, nobody ages.")
+    if card.as_of:
+        show(f"Answers are for care as it was on {card.as_of}.")
     if card.offers:
         show(f"It answers offers: this organ, against staying on the list.\n{OFFERS_ASSUME}")
     show_warnings(card.warnings)
@@ -137,6 +146,36 @@ def _show_effects(card: Card) -> None:
         show("\nAlong each numeric covariate")
         table(curves)
     show()
+
+
+def _show_calendar(card: Card) -> None:
+    """A plot in text: a line for each of a few periods, on one logarithmic scale."""
+    assert card.calendar is not None
+    edges, last = card.calendar.edges, len(card.calendar.edges) - 2
+    periods = sorted({round(row * last / (_CALENDAR_ROWS - 1)) for row in range(_CALENDAR_ROWS)})
+    shown = [(title, k, trend.ratios[k]) for title, trend in trends(card) for k in periods]
+    reach = min(max(0.25, *(abs(log(end)) for *_, own in shown for end in (own.lower, own.upper))), _FARTHEST)
+
+    def plotted(ratio: Limits) -> str:
+        low, middle, high = (
+            round(_HALF_WIDTH * (1 + max(min(log(value) / reach, 1), -1)))
+            for value in (ratio.lower, ratio.estimate, ratio.upper)
+        )
+        marks = dict.fromkeys(range(low, high + 1), "-") | {_HALF_WIDTH: "|"} | {middle: "o"}
+        return "".join(marks.get(place, " ") for place in range(2 * _HALF_WIDTH + 1))
+
+    show(f"\nHow each rate has moved, as a ratio to that on {card.as_of}, with 95% intervals")
+    scale = f"{exp(-reach):<{_HALF_WIDTH}.2f}1{exp(reach):>{_HALF_WIDTH}.2f}"
+    rows = [
+        (
+            title * (k == 0),
+            f"{edges[k + 1]:%Y-%m}",
+            f"{r.estimate:.2f} ({r.lower:.2f} to {r.upper:.2f})",
+            plotted(r),
+        )
+        for title, k, r in shown
+    ]
+    show_table([("", "period to", "ratio", scale), *rows], "<<><")
 
 
 def show_flow(flow: Sequence[FlowStep]) -> None:

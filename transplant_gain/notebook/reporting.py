@@ -2,13 +2,17 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
 from typing import Any
 
 from model_store.errors import InputError
 from model_store.model import Model
 from training.reading.options import ReadOptions
-from training.report.page.render import summary
+from training.report.page.sentences import summary
+from training.report.tables import tables as as_tables
 from training.report.writing import write_report
+from transplant_gain.cli.csv_output import require_folder, write_tables
 from transplant_gain.cli.terminal import printable, progress_bar
 from transplant_gain.messages import in_python_words, spelled_notice, warn, warn_of_model
 from transplant_gain.options import refuse_unknown
@@ -29,14 +33,21 @@ def report(
     out: str | os.PathLike[str],
     by: str | Sequence[str],
     horizon: float | str | None,
+    since: date | str | None,
+    split: date | str | None,
+    tables: str | os.PathLike[str] | None,
     options: Mapping[str, object],
 ) -> dict[str, Any]:
     with in_python_words():
-        refuse_unknown(options, [*ReadOptions.model_fields, "by", "horizon"])
+        refuse_unknown(options, [*ReadOptions.model_fields, "by", "horizon", "since", "split", "tables"])
         if not isinstance(out, str | os.PathLike):
             raise InputError("`out` should be the path of the page to write.")
         if not isinstance(by, str | list | tuple) or not all(isinstance(name, str) for name in by):
             raise InputError("`by` should be a column's name, or a list of them.")
+        if not isinstance(tables, str | os.PathLike | None):
+            raise InputError("`tables` should be the path of a folder.")
+        if folder := None if tables is None else Path(tables).expanduser():
+            require_folder(folder)
         reading = {name: value for name, value in options.items() if value is not None}
         with progress_bar() as stage:
             found = write_report(
@@ -46,8 +57,12 @@ def report(
                 reading=reading,
                 by=by,
                 horizon=horizon,
+                since=since,
+                split=split,
                 progress=stage,
             )
+        if folder:
+            write_tables(as_tables(found), folder)
     warn_of_model(model.card.warnings)
     for notice in found.warnings:
         if notice not in model.card.warnings:

@@ -32,7 +32,8 @@ def horizons(model: Model, population: Population, usual: float, groupings: Sequ
     spans = _spans(usual, population.horizon, year)
     everyone = [np.zeros(len(population.gain), np.intp)]
     found = [Gains.of(model, population, span, everyone) for span in spans]
-    tops = [Ranking.by(gains.each).top for gains in found]
+    rankings = [Ranking.by(gains.each) for gains in found]
+    tops = [ranking.top for ranking in rankings]
     own_top, longest = (
         tops[spans.index(population.horizon)],
         inf if model.ageing else LONGEST_PLAUSIBLE * year,
@@ -58,10 +59,11 @@ def horizons(model: Model, population: Population, usual: float, groupings: Sequ
                 else None,
                 extrapolated_with_transplant=round(gains.tail_share_with, 3),
                 extrapolated_without_transplant=round(gains.tail_share_without, 3),
-                top_fifth_shared=(shared := rounded(np.minimum(top, own_top).mean() / TOP, 3)),
+                top_fifth_losing=ranking.losing(gains.each),
+                top_fifth_shared=(shared := rounded(np.minimum(ranking.top, own_top).mean() / TOP, 3)),
                 top_fifth_shared_interval=_interval(shared, in_draws[span][0]) if in_draws else None,
             )
-            for span, gains, top in zip(spans, found, tops, strict=True)
+            for span, gains, ranking in zip(spans, found, rankings, strict=True)
         ),
         subgroups=tuple(
             TopShares(

@@ -32,6 +32,10 @@ class Ranking:
         # Patients tied at the cut draw lots for the places that are left.
         return cls(percentiles(values), np.clip((TOP * len(values) - ahead) / sizes, 0, 1)[tie])
 
+    def losing(self, gains: Floats) -> float:
+        """The share of the top fifth whose gain is below zero."""
+        return round(float(np.average(gains < 0, weights=self.top)), 3)
+
 
 class Rankings:
     def __init__(self, population: Population) -> None:
@@ -50,6 +54,7 @@ class Rankings:
             if varied
             else None,
             top_fifth_shared=rounded(np.minimum(self.gain.top, self.survival.top).mean() / TOP),
+            top_fifth_losing=self.gain.losing(self.population.gain),
             subgroups=tuple(
                 self._shift(grouping.name, level, patients)
                 for grouping in (by_index(self.population.index), *groupings)

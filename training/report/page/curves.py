@@ -36,6 +36,14 @@ class Axis:
         return [k * step for k in range(ceil(self.low / step - 1e-9), floor(self.high / step + 1e-9) + 1)]
 
 
+@dataclass(frozen=True)
+class WholeAxis(Axis):
+    """With a tick at every whole number."""
+
+    def ticks(self, most: int = 6) -> list[float]:
+        return [*range(ceil(self.low), floor(self.high) + 1)]
+
+
 _PERCENTILE_TICKS = ((10, 25, 50, 75, 90), (1, 10, 50, 90, 99), (0.1, 5, 50, 95, 99.9))
 
 

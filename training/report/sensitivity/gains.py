@@ -46,14 +46,14 @@ def sensitivity(model: Model, sample: ValidationSample) -> tuple[Sensitivity, ..
 
     kinds: dict[Leavers, Flags | None] = {"removed": cohort.removed, "transplanted": cohort.transplanted}
     return tuple(
-        _of_leavers(model, sample, kind, patients, chance[patients])
+        _of_leavers(model, sample, kind, int(left_so.sum()), patients, chance[patients])
         for kind, left_so in kinds.items()
         if left_so is not None and len(patients := np.flatnonzero(within & left_so)) >= FEWEST_PATIENTS
     )
 
 
 def _of_leavers(
-    model: Model, sample: ValidationSample, kind: Leavers, patients: Integers, chance: Floats
+    model: Model, sample: ValidationSample, kind: Leavers, in_all: int, patients: Integers, chance: Floats
 ) -> Sensitivity:
     population, horizon = sample.population, model.card.horizon
     since = (population.offer_time + horizon - population.cohort.left_list[patients])[:, None] * _STEPS
@@ -68,6 +68,7 @@ def _of_leavers(
     vanishes = gain(0.0) < 0 < gain(LARGEST_RATIO)  # the gain only rises with the ratio
     return Sensitivity(
         leavers=kind,
+        patients=in_all,
         share=rounded(chance.sum(), 3),
         gains=tuple(GainAtRatio(ratio=ratio, mean_gain=rounded(gain(ratio))) for ratio in RATIOS),
         vanishes_at=rounded(brentq(gain, 0.0, LARGEST_RATIO, rtol=1e-4), 3) if vanishes else None,

@@ -128,15 +128,19 @@ def calibrate(check: Check, predictions: Predictions, horizon: float, unit: str)
     found = check.compare(groups, max(int(own.max()) for own in groups) + 1)
     total = check.compare([np.zeros_like(own) for own in groups], 1)
     weights, errors = found.patients / found.patients.sum(), found.observed - found.predicted
-    spread = verdict.GroupErrors.of(errors, found.covariance, weights, check.ceiling)
+    usual_gain = float(np.sqrt(np.nanmean(predictions.gain**2))) if check.quantity == "gain" else None
+    scale = check.ceiling if usual_gain is None else verdict.scale_of_gain(usual_gain, check.horizon)
+    spread = verdict.GroupErrors.of(
+        errors, found.covariance, weights, max(scale, verdict.LEAST_POOR * check.ceiling)
+    )
     of_life = check.quantity not in ("gain", "chance_of_transplant")
     ratio = verdict.death_ratio(total.deaths[0], total.expected[0]) if of_life else None
     wrong_count = of_life and verdict.deaths_are_off(total.deaths[0], total.expected[0])
-    good = (
-        verdict.confirmed(spread, ratio, check.ceiling) and check.horizon >= verdict.LEAST_CHECKED * horizon
-    )
+    good = verdict.confirmed(spread, ratio, scale) and check.horizon >= verdict.LEAST_CHECKED * horizon
     status: Status = "poor" if spread.matters or wrong_count else "good" if good else "inconclusive"
     finding = _finding(check, status, spread, errors, ratio, unit)
+    if usual_gain is not None:
+        finding += f" A typical gain or loss is {check.in_words(usual_gain, unit)}."
     if check.horizon < horizon:
         finding = f"Only {text(check.horizon)} of the {text(horizon)} {unit} could be checked. {finding}"
     limits = (-check.ceiling if check.quantity == "gain" else 0.0, check.ceiling)
@@ -158,6 +162,7 @@ def calibrate(check: Check, predictions: Predictions, horizon: float, unit: str)
         error=interval(float(weights @ errors), float(weights @ found.covariance @ weights)),
         typical_error=rounded(spread.typical),
         typical_error_bound=rounded(spread.bound),
+        tolerance=rounded(verdict.TOLERANCE * scale),
         p_value=rounded(spread.p_value),
         death_ratio=ratio,
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from model_store.arrays import Floats, Integers
 from model_store.model import Model
 from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
 from model_store.queries.query import Queries
+from training.calendar.trends import Drifts, drifts_of
 from training.cohort.cohort import Cohort
-from training.fit import Progress
 from training.report.population import with_typical_organ
-from training.report.validation.refits import refits
 from training.report.validation.sample import ValidationSample
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import FEWEST_DEATHS
@@ -35,14 +34,14 @@ class Fitted(Protocol):
     def cumulative_hazard(self, x: Floats, start: Floats, stop: Floats, wait: Floats) -> Floats: ...
 
 
-def assign_folds(cohort: Cohort, shuffled: Integers) -> Integers:
+def assign_folds(cohort: Cohort, shuffled: Integers, count: int = 0) -> Integers:
     """A fold for each patient, with each state's deaths dealt evenly, whatever the order of the rows."""
     kind = 2 * cohort.event + cohort.transplanted
     order = np.argsort(shuffled)
     order = order[np.argsort(kind[order], kind="stable")]
     # With one death to spare in a state, no fold may take two.
     fewest = min(int((kind == 2).sum()), int((kind == 3).sum()))
-    count = FOLDS + 1 if fewest == FEWEST_DEATHS + 1 else FOLDS
+    count = count or (FOLDS + 1 if fewest == FEWEST_DEATHS + 1 else FOLDS)
     folds = np.empty(len(cohort), np.intp)
     folds[order] = np.arange(len(cohort)) % count
     return folds
@@ -50,20 +49,55 @@ def assign_folds(cohort: Cohort, shuffled: Integers) -> Integers:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """One state's hazard: `hazards[k]` serves the patients of fold k."""
+    """One state's hazard: `hazards[k]` serves the patients of fold k.
+
+    A model's hazard is for care on one day. With `eras`, it is carried to the days on which each row ran.
+    """
 
     hazards: Sequence[Hazard]
     folds: Integers
     terms: Floats
+    eras: Sequence[Drifts] = ()  # one a fold
+    cohort: Cohort | None = None  # that gives the rows' dates
+
+    @classmethod
+    def of(
+        cls,
+        models: Sequence[Model],
+        hazard: Callable[[Model], Hazard],
+        folds: Integers,
+        sample: ValidationSample,
+    ) -> Self:
+        cohort = sample.population.cohort
+        eras = [] if cohort.listed is None else [drifts_of(model.card) for model in models]
+        return cls([*map(hazard, models)], folds, sample.terms, eras, cohort)
 
     def cumulative_hazard(self, spells: RiskRows, start: Floats, stop: Floats) -> Floats:
         """From `start` (spells,) to `stop` (spells, m)."""
         result = np.empty(stop.shape)
         for fold, hazard in enumerate(self.hazards):
             if len(rows := np.flatnonzero(self.folds[spells.patient] == fold)):
-                part = spells.take(rows)
-                result[rows] = hazard(self.terms[part.covariate_row], start[rows], stop[rows], part.wait)
+                part, times = spells.take(rows), (start[rows], stop[rows])
+                result[rows] = hazard(self.terms[part.covariate_row], *times, part.wait)
+                if self.cohort and self.eras and (drift := self.eras[fold].get(spells.transition.rate)):
+                    result[rows] = drift.carried(result[rows], self.cohort, part, *times)
         return result
+
+    def at_usual_care(self, spells: RiskRows, horizon: float) -> "HeldOut":
+        """At the mean of the rows' own care, and so as blind to a patient's dates as the comparators are."""
+        blind, stop = replace(self, eras=()), np.minimum(spells.stop, spells.start + horizon)[:, None]
+        if not any(self.eras):
+            return blind
+        dated, undated = (own.cumulative_hazard(spells, spells.start, stop).sum() for own in (self, blind))
+        return replace(blind, hazards=[partial(_scaled, hazard, dated / undated) for hazard in self.hazards])
+
+
+def _scaled(hazard: Hazard, factor: float, *arguments: Floats) -> Floats:
+    return factor * hazard(*arguments)
+
+
+def _of_state(transition: Transition) -> Callable[[Model], Hazard]:
+    return lambda model: partial(model.cumulative_hazard, transition)
 
 
 @dataclass(frozen=True)
@@ -85,8 +119,7 @@ class Predictions:
             if len(periods := used[folds[population.history.patient[used]] == fold]):
                 gain[periods] = gains(model, sample.terms[periods], population.offer_time)
         waiting, transplanted = (
-            HeldOut([partial(model.cumulative_hazard, transition) for model in models], folds, sample.terms)
-            for transition in (WAITING, TRANSPLANTED)
+            HeldOut.of(models, _of_state(transition), folds, sample) for transition in (WAITING, TRANSPLANTED)
         )
         return cls(waiting, transplanted, gain, folds, models)
 
@@ -97,20 +130,7 @@ def as_stored(model: Model, sample: ValidationSample) -> Predictions:
 
 def stored_hazard(model: Model, sample: ValidationSample, transition: Transition) -> HeldOut:
     one_fold = np.zeros(len(sample.shuffled), np.intp)
-    return HeldOut([partial(model.cumulative_hazard, transition)], one_fold, sample.terms)
-
-
-def cross_fit(model: Model, sample: ValidationSample, folds: Integers, progress: Progress) -> Predictions:
-    """Refit without each fold. Raises InputError if what is left can't be fitted."""
-    card, cohort, count = model.card, sample.population.cohort, int(folds.max()) + 1
-    if cohort.digest() != card.data_hash:  # removals were flagged for the report alone
-        cohort = replace(cohort, removed=None)
-    progress(f"Refitting without each of {count} folds", 0.05)
-    models = []
-    for refit in refits(model, cohort, folds):
-        models.append(refit)
-        progress(f"Refitted {len(models)} of {count}", 0.05 + 0.75 * len(models) / count)
-    return Predictions.of(models, folds, sample)
+    return HeldOut.of([model], _of_state(transition), one_fold, sample)
 
 
 def cross_fit_comparator(
@@ -122,7 +142,7 @@ def cross_fit_comparator(
     return HeldOut([one.cumulative_hazard for one in fits], folds, terms), all(one.converged for one in fits)
 
 
-def gains(model: Model, terms: Floats, time: float) -> Floats:
+def gains(model: Model, terms: Floats, time: Floats | float) -> Floats:
     """Of a typical organ at that time, within the model's horizon. Overwrites the organ in `terms`."""
     queries = Queries.of(with_typical_organ(model, terms), time, time, model.card.horizon)
     gain: Floats = np.subtract(*model.values(queries, DIFFERENCES["gain"]))

@@ -1,18 +1,20 @@
-"""Refit a model without each fold, on several cores.
+"""Refit a model on parts of its cohort, on several cores.
 
 Processes, because a fit holds the interpreter too much for threads to gain anything. joblib's ask nothing of
 the program that calls them, so they serve in a notebook too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
-from model_store.arrays import Integers
+from model_store.arrays import Flags
+from model_store.errors import InputError
 from model_store.model import Model
 from training.cohort.cohort import Cohort
-from training.fit import fit
+from training.fit import Progress, fit
 from training.settings import FitSettings
 
 MOST_AT_ONCE = 3  # as each holds nearly as much memory as training did
@@ -20,16 +22,29 @@ MOST_AT_ONCE = 3  # as each holds nearly as much memory as training did
 FEWEST_FOR_PROCESSES = 4000
 
 
-def refits(model: Model, cohort: Cohort, folds: Integers) -> Iterator[Model]:
-    """In the order of the folds. Raises InputError if what one leaves can't be fitted."""
-    card = model.card
-    fixed = {"indices": max(card.indices, 1), "horizon": card.horizon, "anchor": (), "bootstrap": 0}
-    settings = FitSettings.model_validate(card.settings | fixed | {"pure_index": not card.departures})
+def refits(
+    model: Model, cohort: Cohort, parts: Sequence[Flags], progress: Progress
+) -> list[Model | InputError]:
+    """A model of each part's patients, or the reason why they can't be fitted."""
     jobs = min(cpu_count(), MOST_AT_ONCE) if len(cohort) >= FEWEST_FOR_PROCESSES else 1
     # With no `max_nbytes`, patients' values go through pipes, and into no temporary file.
     parallel = Parallel(jobs, return_as="generator", pre_dispatch="n_jobs", batch_size=1, max_nbytes=None)
+    progress(f"Refitting on each of {len(parts)} parts of the cohort", 0.05)
+    found: list[Model | InputError] = []
+    for own in parallel(delayed(refit)(model, cohort.take(np.flatnonzero(part))) for part in parts):
+        found.append(own)
+        progress(f"Refitted {len(found)} of {len(parts)}", 0.05 + 0.75 * len(found) / len(parts))
+    return found
+
+
+def refit(model: Model, cohort: Cohort, own_calendar: bool = False) -> Model | InputError:
+    """With the model's settings and number of indices, and its periods unless `own_calendar`."""
+    card = model.card
+    fixed = {"indices": max(card.indices, 1), "horizon": card.horizon, "anchor": (), "bootstrap": 0}
+    fixed |= {"pure_index": not card.departures, "no_calendar": not card.calendar, "as_of": None}
     # The stored schema keeps a term for every category and gap, even one that these patients lack.
-    yield from parallel(
-        delayed(fit)(cohort.take(np.flatnonzero(folds != fold)), settings, template=model)
-        for fold in range(folds.max() + 1)
-    )
+    template = replace(model, card=card.model_copy(update={"calendar": None})) if own_calendar else model
+    try:
+        return fit(cohort, FitSettings.model_validate(card.settings | fixed), template=template)
+    except InputError as refusal:
+        return refusal

@@ -5,14 +5,19 @@ from functools import cached_property
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.model import Model
+from training.calendar.drift import Periods
+from training.calendar.span import period_edges, why_no_calendar
+from training.calendar.trends import Drifts, fit_drifts
 from training.cohort.cohort import Cohort, shuffle
+from training.cohort.dates import days_of, last_day
 from training.prepare.covariates import tame
 from training.prepare.term_kinds import whiten
 from training.report.population import Population
 from training.report.validation.weights import Weights
 from training.rows.landmarks import Grid, decision_rows, paced_grid, shifts
 from training.rows.risk_rows import RiskRows
-from training.selection.rates import LeavingRate, leaving_rate, transplant_rate
+from training.rows.spells import split
+from training.selection.rates import LeavingRate, leaving_rate, removal_rate, transplant_rate
 from training.settings import FitSettings
 
 DECISIONS_A_PATIENT = 3.0  # about; their outcomes overlap, so more would narrow no interval by much
@@ -51,10 +56,10 @@ class ValidationSample:
 
     def decisions_in(self, cohort: Cohort) -> RiskRows:
         """Rows from decision times, in a variant of the population's cohort."""
-        return decision_rows(cohort, self.population.waiting, self._grid, shifts(self.shuffled))
+        return decision_rows(cohort, self.population.waiting, self.grid, shifts(self.shuffled))
 
     @cached_property
-    def _grid(self) -> Grid:
+    def grid(self) -> Grid:
         waiting = self.population.waiting
         paced = paced_grid(waiting)
         each = (paced.count(waiting.stop) - paced.count(waiting.start)).mean()
@@ -63,15 +68,28 @@ class ValidationSample:
     @cached_property
     def weights(self) -> Weights | None:
         """Those of `waiting`, for transplant and for removal. Rows from listing need none."""
-        if not self.model.card.decision_times:
-            return None
-        transplant, _ = transplant_rate(self.population.cohort, self.model.encoding, self.tamed)
-        return Weights.against(transplant, self.removal)
+        return Weights.against(self.transplant, self.removal) if self.model.card.decision_times else None
+
+    @cached_property
+    def transplant(self) -> LeavingRate:
+        cohort, drift = self.population.cohort, self._drifts.get("transplant")
+        return transplant_rate(cohort, self.model.encoding, self.tamed, drift)[0]
 
     @cached_property
     def removal(self) -> LeavingRate | None:
-        removed = self.population.cohort.removed
-        return None if removed is None else self._rate_of(removed)
+        return removal_rate(
+            self.population.cohort, self.model.encoding, self.tamed, self._drifts.get("removal")
+        )
+
+    @cached_property
+    def _drifts(self) -> Drifts:
+        """This cohort's own, if it has dates."""
+        cohort = self.population.cohort
+        if cohort.listed is None or why_no_calendar(cohort):
+            return {}
+        end = last_day(cohort)
+        periods = Periods(period_edges(days_of(cohort, cohort.entry).min(), end), end)
+        return fit_drifts(cohort, split(cohort), self.model.encoding, self.tamed, periods)
 
     @cached_property
     def death(self) -> LeavingRate | None:

@@ -12,7 +12,6 @@ from model_store.multistate.transitions import WAITING
 from training.report.comparators import cox, proportional_life, weighted_cox
 from training.report.numbers import interval
 from training.report.records import FEWEST_PATIENTS, Interval, Score
-from training.report.validation import scores
 from training.report.validation.brier import Outcomes
 from training.report.validation.comparison import first_rows
 from training.report.validation.concordance import concordance, weighted_concordance
@@ -53,7 +52,13 @@ def risk_of(survival: Floats) -> Floats:
 
 
 def score_state(
-    spells: RiskRows, model: HeldOut, design: Floats, recipients: Flags, folds: Integers, horizon: float
+    spells: RiskRows,
+    model: HeldOut,
+    design: Floats,
+    recipients: Flags,
+    folds: Integers,
+    horizon: float,
+    compared: bool = True,
 ) -> list[Score]:
     """A row for each model; none where the state has too few deaths.
 
@@ -75,7 +80,9 @@ def score_state(
         ranking = concordance(within, risk_of(from_zero), folds[spells.patient])
         return Measures(ranking, outcomes.score(from_start))
 
-    measures, converged = {PRODUCT: measure(spells, model)}, {}
+    measures, converged = {PRODUCT: measure(spells, model)}, dict[str, bool]()
+    if not compared:
+        return tabulate(spells, measures, {}, horizon)
     for name, fit in COMPARATORS.items():
         held_out, converged[name] = cross_fit_comparator(fit, spells, design, folds)
         measures[name] = measure(spells, held_out)
@@ -118,35 +125,42 @@ _COX_BINS = 24
 
 
 def score_decisions(
-    sample: ValidationSample, model: HeldOut, design: Floats, folds: Integers, horizon: float
+    sample: ValidationSample,
+    model: HeldOut,
+    design: Floats,
+    folds: Integers,
+    horizon: float,
+    compared: bool = True,
 ) -> list[Score]:
     """As `score_state`. `design` has the comparator's covariates for each period."""
     rows, leaving = sample.decisions, sample.weights
     assert leaving is not None
-    if not (horizon := scores.scored_horizon(rows, horizon)):
+    if not (horizon := scored_horizon(rows, horizon)):
         return []
     censoring = Weights.against(*leaving.rates, sample.loss)
     outcomes = Outcomes.weighted(rows, partial(censoring.hazard, rows), horizon)
     fold = folds[rows.patient]
 
-    def by_patient(found: scores.Measure) -> scores.Measure:
+    def by_patient(found: Measure) -> Measure:
         return found[0], np.bincount(rows.patient, found[1]).astype(float)
 
-    def measure(survival: Floats) -> scores.Measures:
-        ranking = weighted_concordance(outcomes, scores.risk_of(survival), fold)
-        return scores.Measures(ranking and by_patient(ranking), by_patient(outcomes.score(survival)))
+    def measure(survival: Floats) -> Measures:
+        ranking = weighted_concordance(outcomes, risk_of(survival), fold)
+        return Measures(ranking and by_patient(ranking), by_patient(outcomes.score(survival)))
 
     def survival(held_out: HeldOut) -> Floats:
         return np.exp(-held_out.cumulative_hazard(rows, rows.start, rows.start[:, None] + outcomes.times))
 
+    if not compared:
+        return tabulate(rows, {PRODUCT: measure(survival(model))}, {}, horizon)
     # Fitted only as far as it is scored, which spares it from assuming proportional hazards beyond.
     edges = cut(replace(rows, stop=np.minimum(rows.stop, horizon)), _COX_BINS).edges
     stabilised = weighted(rows, leaving.rates, edges)
     cox, converged = cross_fit_comparator(weighted_cox.fit, stabilised, design, folds)
     others = np.array([outcomes.share_alive(fold != own) for own in range(int(folds.max()) + 1)])
     measures = {
-        scores.PRODUCT: measure(survival(model)),
+        PRODUCT: measure(survival(model)),
         WEIGHTED_COX: measure(survival(cox)),
-        scores.REFERENCE: measure(others[fold]),
+        REFERENCE: measure(others[fold]),
     }
-    return scores.tabulate(rows, measures, {WEIGHTED_COX: converged}, horizon)
+    return tabulate(rows, measures, {WEIGHTED_COX: converged}, horizon)

@@ -78,8 +78,13 @@ def staying_tables(
     before = np.flatnonzero(np.isin(decisions.patient, after.patient))[within]
 
     def table(own: RiskRows) -> LifeTable:
-        hazards = [partial(_accrued, model, own.transition) for model in predictions.models]
-        return LifeTable.cut_at(edges, own, _OnStaying(hazards, predictions.folds, sample.terms))
+        held_out = _OnStaying.of(
+            predictions.models,
+            lambda model: partial(_accrued, model, own.transition),
+            predictions.folds,
+            sample,
+        )
+        return LifeTable.cut_at(edges, own, held_out)
 
     death, transplant, later = table(rows.death), table(rows.transplant), table(rows.later_death.take(within))
     life, chance = _answers(sample, predictions, horizon)

@@ -7,16 +7,20 @@ import numpy as np
 
 from model_store.arrays import Flags, Integers
 from model_store.card import Notice
-from model_store.errors import InputError
+from model_store.errors import InputError, worded
+from model_store.model import Model
 from training.fit import Progress
 from training.prepare.covariates import with_indicators
 from training.report.numbers import text
 from training.report.population import with_typical_organ
-from training.report.records import FEWEST_PATIENTS, Calibration, LeftOut, Score, Survival
+from training.report.provenance import Provenance
+from training.report.records import FEWEST_PATIENTS, Calibration, LeftOut, RankingCheck, Score, Survival
 from training.report.validation import calibration, held_out
 from training.report.validation.calibration import Check, StratumCalibration
 from training.report.validation.held_out import Predictions
 from training.report.validation.life_table import LifeTable
+from training.report.validation.ranking_check import ranking_check
+from training.report.validation.refits import refit, refits
 from training.report.validation.sample import ValidationSample
 from training.report.validation.scores import score_decisions, score_state
 from training.report.validation.staying import StayingTable
@@ -28,21 +32,26 @@ from training.rows.risk_rows import RiskRows
 class Validation:
     strata: list[StratumCalibration]
     folds: int = 0
+    ranking_check: RankingCheck | None = None
     calibration: list[Calibration] = field(default_factory=list)
     survival: list[Survival] = field(default_factory=list)
     scores: list[Score] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
 
-def validate(sample: ValidationSample, seen: bool, strata: Integers, progress: Progress) -> Validation:
-    """By cross-fitting, if the model has `seen` this cohort. `strata` has each patient's; −1 is none."""
+def validate(
+    sample: ValidationSample, source: Provenance, strata: Integers, progress: Progress
+) -> Validation:
+    """`strata` has each patient's; −1 is none."""
     model, count = sample.model, int(strata.max()) + 1
     folds = held_out.assign_folds(sample.population.cohort, sample.shuffled)
     try:
-        predictions = (
-            held_out.cross_fit(model, sample, folds, progress) if seen else held_out.as_stored(model, sample)
-        )
+        predictions, halves = _predictions(sample, source, folds, progress)
     except InputError as refusal:
+        if source.method == "split":
+            raise InputError(
+                worded("What was known on the day of {--split} can't be fitted. ") + refusal.message
+            ) from None
         message = "The cohort is too small to cross-fit, so nothing was validated. Without one fold: "
         message += refusal.message
         return Validation(
@@ -67,20 +76,49 @@ def validate(sample: ValidationSample, seen: bool, strata: Integers, progress: P
     for table in (*tables["without_transplant"], *tables["with_transplant"]):
         if isinstance(table, LifeTable) and (curves := survival(table, predictions.folds)):
             found.survival.append(curves)
-    found.scores = _scores(sample, predictions, folds)
+    # The comparators would have to be fitted to the very patients that are new to the model.
+    found.scores = _scores(sample, predictions, folds, compared=source.method == "cross-fitted")
+    progress("Checking the ranking", 0.93)
+    found.ranking_check = ranking_check(sample, predictions, halves)
     return found
 
 
-def _scores(sample: ValidationSample, predictions: Predictions, folds: Integers) -> list[Score]:
+def _predictions(
+    sample: ValidationSample, source: Provenance, folds: Integers, progress: Progress
+) -> tuple[Predictions, list[Model]]:
+    """By fits that have not seen what they predict; and models of two halves, where those can be had."""
+    model, training = sample.model, source.training
+    if training is None:
+        return held_out.as_stored(model, sample), []
+    if source.method == "split":
+        progress("Refitting on what was known that day", 0.05)
+        if isinstance(earlier := refit(model, training, own_calendar=True), InputError):
+            raise earlier
+        return held_out.as_stored(earlier, sample), []
+    half = held_out.assign_folds(training, sample.shuffled, 2) == 0
+    *models, one, other = refits(
+        model, training, [*(folds != k for k in range(folds.max() + 1)), half, ~half], progress
+    )
+    if refusals := [own for own in models if isinstance(own, InputError)]:
+        raise refusals[0]
+    fitted, halves = ([own for own in group if isinstance(own, Model)] for group in (models, (one, other)))
+    return Predictions.of(fitted, folds, sample), halves
+
+
+def _scores(
+    sample: ValidationSample, predictions: Predictions, folds: Integers, compared: bool
+) -> list[Score]:
     model = sample.model
     encoding, horizon, recipients = model.encoding, model.card.horizon, sample.population.cohort.transplanted
     design = with_indicators(encoding, sample.terms)
-    after = score_state(sample.transplanted, predictions.transplanted, design, recipients, folds, horizon)
+    waiting = predictions.waiting.at_usual_care(sample.waiting, horizon)
+    transplanted = predictions.transplanted.at_usual_care(sample.transplanted, horizon)
+    after = score_state(sample.transplanted, transplanted, design, recipients, folds, horizon, compared)
     if encoding.donor_terms:  # to know the organ would be to know who gets one
         design = with_indicators(encoding, with_typical_organ(model, sample.terms.copy()))
     if model.card.decision_times:
-        return score_decisions(sample, predictions.waiting, design, folds, horizon) + after
-    return score_state(sample.waiting, predictions.waiting, design, recipients, folds, horizon) + after
+        return score_decisions(sample, waiting, design, folds, horizon, compared) + after
+    return score_state(sample.waiting, waiting, design, recipients, folds, horizon, compared) + after
 
 
 def left_out(sample: ValidationSample, table: LifeTable | StayingTable) -> Iterator[LeftOut]:

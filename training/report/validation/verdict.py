@@ -4,17 +4,22 @@ Poor needs an error that is both too large for chance and large enough to matter
 to rule such an error out: finding nothing in a small cohort is not enough.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from model_store.arrays import Floats
-from training.report.records import Interval, Status
+from training.report.records import Calibration, Interval, Status
 from training.rounding import rounded
 
 TOLERANCE = 0.03  # an error that matters: in a chance, or in residual life as a share of the horizon
+GAIN_TOLERANCE = (
+    1 / 3
+)  # in the gain, also as a share of its root mean square, which holds its size and spread
+LEAST_POOR = 1 / 3  # of TOLERANCE: a smaller error is never poor, however small the gains are
+RETRAIN_RANGE = (0.9, 1.1)  # observed / expected deaths, beyond which a clear drift calls for retraining
 DEATH_RATIO_RANGE = (0.8, 1.25)  # observed / expected
 LEAST_CHECKED = 0.75  # of the model's horizon: a shorter check can't call it good
 SIGNIFICANCE = 0.005  # for each test, as a report makes several
@@ -49,6 +54,11 @@ class GroupErrors(NamedTuple):
             for error, variance in zip(errors, variances, strict=True)
         )
         return cls(typical, bound, p_value, overall or one_group)
+
+
+def scale_of_gain(root_mean_square: float, horizon: float) -> float:
+    """What takes the place of the horizon, of which a tolerable error is a share."""
+    return min(horizon, root_mean_square * GAIN_TOLERANCE / TOLERANCE)
 
 
 def _as_chi_squared(covariance: Floats, weights: Floats) -> tuple[float, float]:
@@ -87,3 +97,16 @@ def confirmed(errors: GroupErrors, ratio: Interval | None, horizon: float) -> bo
 def overall(statuses: Iterable[Status]) -> Status:
     found = set(statuses)
     return "poor" if "poor" in found else "good" if found == {"good"} else "inconclusive"
+
+
+def retrain(checks: Sequence[Calibration]) -> bool | None:
+    """Whether a model in service has drifted; None where the data can't tell."""
+    low, high = RETRAIN_RANGE
+    ratios = [check.death_ratio for check in checks if check.death_ratio]
+    clear = [own for own in ratios if not own.lower <= 1 <= own.upper]
+    if any(check.status == "poor" for check in checks) or any(
+        not low <= own.estimate <= high for own in clear
+    ):
+        return True
+    low, high = DEATH_RATIO_RANGE
+    return False if len(ratios) > 1 and all(low < own.lower < own.upper < high for own in ratios) else None
