@@ -29,7 +29,7 @@ COMMANDS = {
     "check": TRAINING,
     "train": TRAINING,
     "predict": f"file --out --store --model --time-unit --offers {DIALECT}",
-    "report": f"file --out --store --model --by --horizon --json {READING}",
+    "report": f"file --out --store --model --by --horizon --json --since --split --tables {READING}",
     "demo": "name --store --port --no-serve",
     "serve": """
         --store --host --port --workers --api-keys-file --allow-anonymous --audit-log --cors-origins

@@ -44,7 +44,7 @@ def test_the_verdict_is_on_the_first_screen_and_every_plot_is_drawn(chromium, re
     assert box["y"] + box["height"] < chromium.viewport_size["height"]
     assert "Cross-fitted on the training cohort" in chromium.inner_text("#verdict")
     plots = chromium.locator("svg.plot").all()
-    assert len(plots) == 3 + 2 + 2 + 3 + 1 + 3  # gains, effects, survival, calibration, sensitivity, contours
+    assert len(plots) == 1 + 3 + 2 + 2 + 3 + 1 + 3  # section by section, from the ranking to the contours
     assert all(plot.bounding_box()["height"] > 100 for plot in plots)
     for link in chromium.locator("nav a").all():
         assert chromium.locator(link.get_attribute("href")).count() == 1
@@ -65,3 +65,13 @@ def test_it_fits_a_phone_and_a_sheet_of_paper(chromium, report_file, media, widt
     chromium.emulate_media(media=media)
     chromium.goto(report_file.as_uri())
     assert chromium.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_every_table_fits_a_phone(chromium, report_file):
+    chromium.set_viewport_size({"width": 360, "height": 740})
+    chromium.goto(report_file.as_uri())
+    edges = chromium.locator("table").evaluate_all(
+        "all => all.map((one) => one.getBoundingClientRect().right)"
+    )
+    assert len(edges) > 10
+    assert max(edges) <= 360

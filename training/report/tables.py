@@ -83,15 +83,19 @@ def _within(rows: Iterable[Row], inner: str, *kept: str) -> Iterator[Row]:
 
 def _described(who: str, cell: list[float] | None) -> Iterable[tuple[str, float]]:
     names = ("lower_quartile", "median", "upper_quartile") if cell and len(cell) > 1 else ("count",)
-    return ((f"{who}_{name}", value) for name, value in zip(names, cell or (), strict=False))
+    return (
+        (f"{who}_{name}", int(value) if name == "count" else value)
+        for name, value in zip(names, cell or (), strict=False)
+    )
 
 
 def _cells(row: Row) -> Iterator[tuple[str, Any]]:
     """Lists are left to tables of their own."""
-    for name, value in row.items():
+    for field, value in row.items():
+        name = field.removesuffix("_interval")
         if isinstance(value, dict):
             yield from ((f"{name}_{key}".removesuffix("_estimate"), own) for key, own in value.items())
         elif name in ("value", "reference") and "gain_change" in row:  # a number or a category
             yield name, None if value is None else str(value)
-        elif not isinstance(value, list):
+        elif not isinstance(value, list) and name == field:
             yield name, value

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from model_store.multistate.transitions import WAITING
 from training.reading import ReadOptions, read_cohort
@@ -11,6 +12,7 @@ from training.report.validation import calibration, held_out
 from training.report.validation.sample import ValidationSample
 from training.rows.spells import one_a_patient
 from training.simulation import DESIGNS, LISTS
+from training.simulation.design import Design
 
 REGISTRY = DESIGNS["registry"]
 DOUBLED = replace(REGISTRY, waiting=lambda t, v: 2 * REGISTRY.waiting(t, v))
@@ -54,3 +56,23 @@ def truth_at_decisions(name, sample, count=400):
 
 def typical_organ(model):
     return {covariate.name: covariate.median for covariate in model.card.donor_covariates}
+
+
+def _ages(rng, n):
+    return pl.DataFrame({"age": rng.normal(52, 12, n).round(), "diabetes": 1 * (rng.random(n) < 0.3)})
+
+
+def _untouched(time, v):
+    return 0.08 * time**1.2 * np.exp(v[:, 0])
+
+
+TO_THE_YOUNG = Design(  # a transplant does nothing, and the young get one soonest
+    size=4000,
+    horizon=5,
+    covariates=_ages,
+    index=lambda patients: (0.05 * (patients["age"] - 52) + 0.5 * patients["diabetes"]).to_numpy()[:, None],
+    waiting=_untouched,
+    transplanted=lambda s, v, w: _untouched(w + s, v) - _untouched(w, v),
+    wait=lambda rng, patients, _: rng.exponential(4 * np.exp(0.05 * (patients["age"].to_numpy() - 52))),
+    follow_up=lambda rng, n: rng.uniform(3, 15, n),
+)

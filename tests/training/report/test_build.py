@@ -10,7 +10,8 @@ from tests.training.report.cohorts import DOUBLED, REGISTRY, read
 from training.fit import fit
 from training.reading import ReadOptions, read_cohort
 from training.report.build import build_report
-from training.report.page.render import HEADLINES, render
+from training.report.page.render import render
+from training.report.page.sentences import HEADLINES
 from training.report.population import Population
 from training.report.validation import held_out, refits
 from training.report.validation.life_table import LifeTable

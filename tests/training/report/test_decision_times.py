@@ -10,7 +10,8 @@ from model_store.multistate.transitions import WAITING, WAITING_FROM_DECISION
 from tests.training.report.cohorts import calibrations, judge, listed, truth_at_decisions, waiting
 from training.fit import fit
 from training.report.build import build_report
-from training.report.page.render import HEADLINES, render
+from training.report.page.render import render
+from training.report.page.sentences import HEADLINES
 from training.report.validation.calibration import Check, calibrate
 from training.report.validation.held_out import HeldOut, as_stored, stored_hazard
 from training.report.validation.life_table import LifeTable

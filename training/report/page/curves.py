@@ -113,7 +113,8 @@ class RatioAxis(Axis):
         """The finest set that reaches both ends."""
         reach, powers = max(-self.low, self.high), tuple(10.0**k for k in range(-20, 21))
         ticks = next((own for own in _RATIO_TICKS if reach < 1.5 * log(own[-1])), powers)
-        return [tick for tick in ticks if self.low <= log(tick) <= self.high]
+        shown = [tick for tick in ticks if self.low <= log(tick) <= self.high]
+        return shown if len(shown) <= most else shown[shown.index(1) % 2 :: 2]
 
 
 def line(x: Axis, y: Axis, values: Sequence[float], limits: Sequence[Limits | Interval]) -> str:
