@@ -13,7 +13,7 @@ import polars as pl
 from benchmarks.designs import COHORTS
 from benchmarks.tables import header, replicate, row
 from model_store.arrays import Floats, Integers
-from tests.training.report.cohorts import TO_THE_YOUNG
+from tests.training.report.cohorts import HELPS_THE_OLD, TO_THE_YOUNG
 from training.cohort.cohort import Cohort
 from training.fit import fit
 from training.reading import ReadOptions, read_cohort
@@ -23,7 +23,11 @@ from training.report.validation import held_out, ranking_check, refits
 from training.report.validation.sample import ValidationSample
 from training.settings import FitSettings
 
-DESIGNS = {"to-the-young": TO_THE_YOUNG, "small-thresholds": COHORTS["small-thresholds"]}
+DESIGNS = {
+    "to-the-young": TO_THE_YOUNG,
+    "helps-the-old": HELPS_THE_OLD,
+    "small-thresholds": COHORTS["small-thresholds"],
+}
 
 
 def checked(

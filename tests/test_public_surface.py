@@ -89,7 +89,9 @@ def test_python_names_and_signatures():
     assert signature(tg.Model.rank) == (
         "(self, candidates, donor=None, *, by='gain', top=None, rank_intervals=False, **options)"
     )
-    assert signature(tg.Model.report) == "(self, cohort, out, *, by=(), horizon=None, **options)"
+    assert signature(tg.Model.report) == (
+        "(self, cohort, out, *, by=(), horizon=None, since=None, split=None, tables=None, **options)"
+    )
     assert signature(tg.Model.plot_survival) == "(self, queries, times=None, *, ax=None, **options)"
     assert signature(tg.Model.plot_gain) == "(self, queries, along='alive_time', *, ax=None, **options)"
     assert signature(tg.Model.plot_effects) == "(self, covariate=None, *, measure='gain', ax=None)"

@@ -55,7 +55,7 @@ def test_a_model_with_decision_times_and_offers_draws_them_and_fits_a_phone(chro
     chromium.set_content(render(build_report(kidney_model, listed("kidney", 500, seed=1))))
     assert chromium.locator("#calibration svg.plot").count() == 5
     assert chromium.locator("#sensitivity svg.plot .curve").count() == 2
-    assert "Weighted Cox" in chromium.inner_text("#scores")
+    assert "Other models are left out" in chromium.inner_text("#scores")
     assert chromium.evaluate("document.documentElement.scrollWidth") <= 375
 
 
@@ -70,8 +70,7 @@ def test_it_fits_a_phone_and_a_sheet_of_paper(chromium, report_file, media, widt
 def test_every_table_fits_a_phone(chromium, report_file):
     chromium.set_viewport_size({"width": 360, "height": 740})
     chromium.goto(report_file.as_uri())
-    edges = chromium.locator("table").evaluate_all(
-        "all => all.map((one) => one.getBoundingClientRect().right)"
-    )
-    assert len(edges) > 10
-    assert max(edges) <= 360
+    edge = "all => all.map((one) => [one.closest('section').id, one.getBoundingClientRect().right])"
+    tables = chromium.locator("table").evaluate_all(edge)
+    assert len(tables) > 10
+    assert [section for section, right in tables if right > 360] == []

@@ -24,6 +24,7 @@ MONTH = YEAR / 12
 MONTHS, LONGEST_DELAY = 72, 24  # that are looked at, and that reports may take
 FEWEST_DEATHS = 20  # of a state in those months
 _LEAST_REPORTED = 0.02
+_WOBBLE = 1.1  # in the time at risk, as months differ in length and a list in size
 _DWINDLED = 0.8  # of the time at risk in a month, under which survivors may be heard of late
 
 
@@ -34,9 +35,8 @@ class Late(NamedTuple):
 
 def late_reports(cohort: Cohort, last_day: int) -> Late | None:
     count = min(MONTHS, int((last_day - days_of(cohort, cohort.entry).min()) / MONTH))
-    edges = np.rint(
-        last_day - MONTH * np.arange(count + 1.0, -1, -1)
-    )  # the first period takes all earlier time
+    # The first and the last period take all earlier and later time, and are not looked at.
+    edges = np.rint(last_day - MONTH * np.arange(count + 1.0, -2, -1))
     states = [own for rows in split(cohort) if count >= 12 and (own := _monthly(cohort, rows, edges))]
     if not states:
         return None
@@ -54,7 +54,7 @@ def late_reports(cohort: Cohort, last_day: int) -> Late | None:
     if not len(short := np.flatnonzero(np.abs(reported - 1).max(axis=0) > tuning.LATE_TOLERANCE)):
         return None
     months, trend = short[-1] + 1, (fitted[: len(late)] / late)[of_late.argmax()]
-    return Late(int(edges[-1 - months]), observed[:, :months].sum() / trend[:, :months].sum())
+    return Late(int(edges[-2 - months]), observed[:, :months].sum() / trend[:, :months].sum())
 
 
 def _monthly(cohort: Cohort, rows: RiskRows, edges: Floats) -> tuple[Floats, Floats, Floats] | None:
@@ -63,7 +63,7 @@ def _monthly(cohort: Cohort, rows: RiskRows, edges: Floats) -> tuple[Floats, Flo
     if rows.events < FEWEST_DEATHS:
         return None
     lexis = Lexis.of(cohort, rows, edges)
-    deaths, time = lexis.events(rows.event)[:, :0:-1], lexis.time_at_risk(rows.weight)[:, :0:-1]
+    deaths, time = lexis.events(rows.event)[:, -2:0:-1], lexis.time_at_risk(rows.weight)[:, -2:0:-1]
     return deaths.sum(axis=0), deaths.sum(axis=1) / (time.sum(axis=1) + 1e-9) @ time + 1e-9, time.sum(axis=0)
 
 
@@ -97,6 +97,7 @@ def _unseen_survivors(followed: Floats) -> Iterator[Floats]:
     recent = followed[:, : min(LONGEST_DELAY, followed.shape[1] // 3)] + 1e-9
     ratio = np.ones(followed.shape)
     ratio[:, : recent.shape[1]] = np.maximum.accumulate(recent[:, ::-1], axis=1)[:, ::-1] / recent
+    ratio[ratio < _WOBBLE] = 1
     dwindled = ratio[:, :2].max(axis=1) > 1 / _DWINDLED
     for states in np.unique(np.vstack([np.diag(dwindled), dwindled]), axis=0):
         if states.any():

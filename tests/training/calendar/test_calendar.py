@@ -115,7 +115,7 @@ def test_a_step_is_followed_and_an_ageing_list_is_not_taken_for_worse_care():
 
 @pytest.mark.parametrize("history", [False, True])
 def test_answers_are_for_todays_care(history):
-    cohort = cohort_of("improving")
+    cohort = Era(after=lambda ago: 0.15 * ago, transplant=lambda ago: -0.1 * ago).cohort(6000)
     cohort = replace(cohort, history=history_of(cohort)) if history else cohort
     dated, timeless = (
         errors(fit(cohort, SETTINGS.model_copy(update={"offers": True, "no_calendar": own})))

@@ -76,3 +76,4 @@ TO_THE_YOUNG = Design(  # a transplant does nothing, and the young get one soone
     wait=lambda rng, patients, _: rng.exponential(4 * np.exp(0.05 * (patients["age"].to_numpy() - 52))),
     follow_up=lambda rng, n: rng.uniform(3, 15, n),
 )
+HELPS_THE_OLD = replace(TO_THE_YOUNG, transplanted=lambda s, v, w: 0.07 * s * np.exp(0.2 * v[:, 0]))

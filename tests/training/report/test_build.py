@@ -177,10 +177,10 @@ def test_no_patient_is_judged_by_a_fit_that_saw_them():
     model = fit(cohort, SETTINGS)
     population = Population.of(model, cohort)
     folds = held_out.assign_folds(cohort, ValidationSample(model, population).shuffled)
-    changed = replace(population, cohort=replace(cohort, event=cohort.event | (folds == 0)))
+    sample, parts = ValidationSample(model, population), [folds != fold for fold in range(5)]
     before, after = (
-        held_out.cross_fit(model, ValidationSample(model, one), folds, lambda *_: None).gain
-        for one in (population, changed)
+        held_out.Predictions.of(refits.refits(model, one, parts, lambda *_: None), folds, sample).gain
+        for one in (cohort, replace(cohort, event=cohort.event | (folds == 0)))
     )
     np.testing.assert_array_equal(before[folds == 0], after[folds == 0])
     assert np.all(before[folds != 0] != after[folds != 0])
@@ -193,10 +193,9 @@ def test_figures_and_refusals_are_the_same_from_other_processes(monkeypatch):
     monkeypatch.setattr(refits, "FEWEST_FOR_PROCESSES", 0)
     monkeypatch.setattr(refits, "cpu_count", lambda: 2)
     assert build_report(model, cohort, ["diabetes"]) == here
-    # One fold holds all who died waiting. If several could not be fitted, any might be refused first.
-    folds = np.where(cohort.event & ~cohort.transplanted, 2, np.arange(len(cohort)) % 2)
-    with pytest.raises(InputError, match="no deaths while waiting"):
-        list(refits.refits(model, cohort, folds))
+    (refusal,) = refits.refits(model, cohort, [~cohort.event | cohort.transplanted] * 2, lambda *_: None)[:1]
+    assert isinstance(refusal, InputError)
+    assert "no deaths while waiting" in str(refusal)
 
 
 def test_row_order_changes_no_fold(registry):

@@ -12,6 +12,7 @@ from training.fit import fit
 from training.report.build import build_report
 from training.report.page.render import render
 from training.report.page.sentences import HEADLINES
+from training.report.validation import validate
 from training.report.validation.calibration import Check, calibrate
 from training.report.validation.held_out import HeldOut, as_stored, stored_hazard
 from training.report.validation.life_table import LifeTable
@@ -52,8 +53,11 @@ def test_the_report_fails_a_model_fitted_without_weights_though_unweighted_table
     assert calibrate(Check(without.quantity, (table,), 0.0, 3.0), predictions, 3.0, "").status == "good"
 
 
-def test_weighted_cox_is_the_comparator_and_both_beat_no_covariates(report):
-    scores = {score.model: score for score in report.scores if score.state == "waiting"}
+def test_weighted_cox_is_the_comparator_and_both_beat_no_covariates(report, liver):
+    assert {score.model for score in report.scores} == {"transplant-gain"}  # that cohort is new to the model
+    sample = judge(liver.model, liver.population.cohort.take(np.arange(2000)))
+    found = validate._scores(sample, as_stored(liver.model, sample), sample.shuffled % 5, compared=True)
+    scores = {score.model: score for score in found if score.state == "waiting"}
     assert list(scores) == ["transplant-gain", "weighted-cox", "no-covariates"]
     assert scores["no-covariates"].concordance.estimate == pytest.approx(0.5)
     assert scores["no-covariates"].brier_difference.lower > 0

@@ -1,13 +1,11 @@
 """The ranking check sees the gain that there is, and not who was chosen."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
-from tests.training.report.cohorts import TO_THE_YOUNG, read
+from tests.training.report.cohorts import HELPS_THE_OLD, TO_THE_YOUNG, read
 from training.fit import fit
 from training.report.build import build_report
 from training.report.page.sentences import ranking
@@ -16,7 +14,6 @@ from training.rows.spells import split
 from training.settings import FitSettings
 
 SETTINGS = FitSettings(indices=1, horizon=5)
-HELPS_THE_OLD = replace(TO_THE_YOUNG, transplanted=lambda s, v, w: 0.07 * s * np.exp(0.2 * v[:, 0]))
 
 
 @pytest.fixture(scope="module")
@@ -26,13 +23,15 @@ def helping():
     return frame, model, build_report(model, read(frame))
 
 
-def test_each_fifths_interval_holds_its_recipients_true_gain(helping):
+def test_the_fifths_intervals_hold_their_recipients_true_gains(helping):
     frame, _, report = helping
     check, recipients = report.ranking_check, frame.drop_nulls("wait")
     gains = np.subtract(*HELPS_THE_OLD.truth(recipients, recipients["wait"], recipients["wait"], 5))
-    for group, true in zip(check.groups, np.array_split(np.sort(gains), 5), strict=True):
-        assert group.observed.lower < true.mean() < group.observed.upper
-        assert group.predicted == pytest.approx(true.mean(), abs=0.15)
+    true = np.array([own.mean() for own in np.array_split(np.sort(gains), 5)])
+    observed, lower, upper = np.transpose([[*own.observed.model_dump().values()] for own in check.groups])
+    assert np.sum((lower < true) & (true < upper)) >= 4  # as in 98% of cohorts, at a coverage of 95%
+    assert observed.mean() == pytest.approx(true.mean(), abs=0.1)
+    np.testing.assert_allclose([own.predicted for own in check.groups], true, atol=0.15)
     assert sum(group.recipients for group in check.groups) == len(recipients)
     assert ranking(report).startswith("This list can be ranked by gain")
     assert min(check.stability, check.top_fifth_shared) > 0.8

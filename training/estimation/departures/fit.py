@@ -30,9 +30,10 @@ from training.rows.risk_rows import RiskRows
 
 def fit_departures(rows: RiskRows, indexed: Indexed, surface: HazardFit) -> tuple[Solution, float]:
     """From the fit of the surface alone. Also gives what the departures add to the evidence."""
-    functions, kinds, beta = indexed.index.functions, indexed.kinds_of(rows), indexed.index.projection
+    functions, beta = indexed.index.functions, indexed.index.projection
     assert functions is not None
-    assert kinds is not None
+    assert indexed.kinds is not None
+    kinds = indexed.kinds.of(rows.transition)
     start = replace(surface, batches=batches_of(rows, indexed, surface.layout))
     guess = min(tuning.DEPARTURE_SHARE / surface.layout.clock.events**0.5, tuning.LARGEST_GUESS)
     expected = tuning.FROZEN_SD if rows.stacked and indexed.updated else {}
