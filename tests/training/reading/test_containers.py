@@ -8,7 +8,8 @@ import pyreadstat
 import pytest
 import xlsxwriter
 
-from tests.training.reading.files import DATES, assert_same, read, records, refusal, small_cohort
+from tests.training.reading.changing import periods
+from tests.training.reading.files import DATES, assert_same, flow, read, records, refusal, small_cohort
 from tests.training.reading.test_registries import CENSORED, star
 
 COHORT = small_cohort()
@@ -125,3 +126,25 @@ def test_a_zip_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
     assert "which is the limit" in refusal(
         zipped(tmp_path, {"a.csv": "time,event,wait\n" + "5,1,\n" * 100_000})
     )
+
+
+def test_a_zip_file_may_part_its_folders_with_backslashes(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "c.zip", "w") as archive:
+        for name in ("export\\", "export\\README.txt", "__MACOSX\\export\\._cohort.csv"):
+            archive.writestr(name, "")
+        archive.writestr("export\\cohort.csv", TEXT)
+    assert_same(read(path), read(COHORT))
+
+
+def test_a_cell_merged_down_a_column_holds_for_each_of_its_rows(tmp_path, write):
+    with xlsxwriter.Workbook(path := tmp_path / "visits.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.merge_range("B1:D2", "Visits")
+        for number, row in enumerate([["id", "time", "meld"], [7, 0, 10], [None, 5, 12], [8, 0, 20]], 2):
+            sheet.write_row(number, 1, row)
+        sheet.merge_range("B4:B5", 7)
+        sheet.merge_range("B6:B7", 8)  # into a row that is blank
+        sheet.merge_range("B8:D9", "Exported by the laboratory")
+    cohort = read(write("id,time,event,wait\n7,9,1,\n8,9,0,\n"), history=path, updated="meld")
+    assert [period[:3] for period in periods(cohort)] == [(0, 0, 10), (0, 5, 12), (1, 0, 20)]
+    assert flow(cohort)["in the history, cells merged with the one above, read as it"] == 1

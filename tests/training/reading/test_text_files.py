@@ -118,8 +118,15 @@ def test_an_inch_mark_is_just_text(write):
 
 def test_a_repeated_header_matters_only_if_that_column_is_used(write):
     path = write("time,event,wait,age,Age ,sex\n5,1,,50,51,F\n")
-    assert "2 columns are named 'age'" in refusal(path)
+    assert "two covariates named 'Age'" in refusal(path)
+    assert "2 columns are named 'AGE'" in refusal(path, covariates="AGE")
     assert read(path, covariates="sex").covariates.columns == ["sex"]
+
+
+def test_the_exact_name_wins_over_one_that_differs_by_case(write):
+    path = write("time,event,wait,age,Age,bmi,bmi\n5,1,,50,51,20,21\n")
+    assert [read(path, covariates=name).covariates.item() for name in ("age", "Age")] == [50, 51]
+    assert "2 columns are named 'bmi'" in refusal(path, covariates="bmi")
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import re
 import zipfile
-from pathlib import PurePosixPath
 from typing import IO
 
 from model_store.errors import InputError
@@ -25,11 +24,9 @@ def open_only_table(archive: zipfile.ZipFile, *, any_size: bool = False) -> IO[b
     """Folders, hidden files and documents beside the table are passed over."""
     if set(_OTHER_WORKBOOKS) & set(archive.namelist()):
         raise InputError("The file is an archive, but no xlsx workbook. Unpack it, or save it as xlsx.")
-    tables = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir() and not _NO_TABLE.fullmatch(PurePosixPath(member.filename).name)
-    ]
+    # Some Windows programs part the folders with backslashes. A folder's own entry has no last part.
+    own_names = {member: re.split(r"[/\\]", member.filename)[-1] for member in archive.infolist()}
+    tables = [member for member, name in own_names.items() if name and not _NO_TABLE.fullmatch(name)]
     if not tables:
         raise InputError("The zip file holds no table. Check that it is the right file.")
     if len(tables) > 1:

@@ -24,9 +24,11 @@ def read_parquet(stream: IO[bytes], wanted: Wanted) -> Table:
 def from_polars(frame: pl.DataFrame, kind: str, header: list[str] | None = None) -> Table:
     require_shape(*frame.shape)
     table = Table.of(pl.DataFrame([_plain(column) for column in frame]), header or frame.columns, kind)
-    for key, dtype in zip(table.names, frame.dtypes, strict=True):
-        if isinstance(dtype, (pl.Categorical, pl.Enum)):
+    for key, column in zip(table.names, frame, strict=True):
+        if isinstance(column.dtype, (pl.Categorical, pl.Enum)):
             table.categorical.add(key)
+        elif column.dtype == pl.Datetime:
+            table.clocks[key] = column.dt.time().to_physical().to_numpy() / 1e9
     return table
 
 

@@ -103,8 +103,11 @@ def _iconv_name(encoding: str) -> str:
 
 
 def _dates(ticks: pl.Series, ticks_a_day: int, zero: date) -> pl.Series:
-    days = (ticks.cast(pl.Float64) / ticks_a_day).floor() + (zero - date(1970, 1, 1)).days
-    return days.cast(pl.Int32).cast(pl.Date)
+    """With their time of day, where the ticks are finer than days."""
+    days = ticks.cast(pl.Float64) / ticks_a_day + (zero - date(1970, 1, 1)).days
+    if ticks_a_day == 1:
+        return days.floor().cast(pl.Int32).cast(pl.Date)
+    return (days * 1000 * _SECONDS_A_DAY).round().cast(pl.Int64).cast(pl.Datetime("ms"))
 
 
 def _spss_typed(column: pl.Series, display: str) -> pl.Series:

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from model_store.arrays import Flags, Integers
+from model_store.arrays import Flags, Floats, Integers
 from model_store.card import FlowStep, Notice
 from model_store.queries.encoding import fold
 
@@ -64,6 +64,7 @@ class Table:
     descriptions: dict[str, str] = field(default_factory=dict)  # the labels of the columns themselves
     categorical: set[str] = field(default_factory=set)  # keys that the format itself marks as categories
     day_zero: date | None = None  # what the format counts days from
+    clocks: dict[str, Floats] = field(default_factory=dict)  # seconds since midnight, beside typed dates
     _counts: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     @classmethod
@@ -87,8 +88,8 @@ class Table:
         return len(self.lines)
 
     def matches(self, name: str) -> list[str]:
-        """The keys of the columns with this name, whatever its case and spacing."""
-        for form in (lambda text: fold(tidy_name(text)), loose):
+        """The keys of the columns with this very name or, failing that, with it in any case and spacing."""
+        for form in (tidy_name, lambda text: fold(tidy_name(text)), loose):
             if keys := [key for key, header in self.names.items() if header and form(header) == form(name)]:
                 return keys
         return []
@@ -103,6 +104,7 @@ class Table:
         if not rows.all():
             self._counts.clear()
             self.cells, self.lines, self.ragged = self.cells.filter(rows), self.lines[rows], self.ragged[rows]
+            self.clocks = {key: seconds[rows] for key, seconds in self.clocks.items()}
 
     def where(self, rows: Flags) -> str:
         """Such as "line 7" or "lines 2, 3, 5, 8, 13 and 40 more"."""

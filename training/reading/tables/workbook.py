@@ -4,12 +4,14 @@ import re
 import zipfile
 from collections.abc import Iterator
 from datetime import date
-from typing import IO
+from typing import IO, NamedTuple
 from xml.etree import ElementTree
 
 import fastexcel
+import numpy as np
 import polars as pl
 
+from model_store.card import FlowStep
 from model_store.errors import InputError, worded
 from training.reading.options import suggestion
 from training.reading.tables.archives import is_workbook
@@ -24,9 +26,14 @@ _ERROR = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?v>(#[^<]
 _UNCOMPUTED = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
 )
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)["']""")
 
-Errors = dict[int, dict[int, str]]
-"""Cells that hold an error such as #DIV/0!, by column and row from 0. The library reads them as empty."""
+
+class _Survey(NamedTuple):
+    """The cells that the library reads as empty, though the user sees something. Places count from 0."""
+
+    errors: dict[int, dict[int, str]]  # such as #DIV/0!, by column and row
+    merged: dict[int, list[range]]  # by column, the rows that are merged into one cell
 
 
 def read_workbook(stream: IO[bytes], sheet: str | None, wanted: Wanted) -> Table:
@@ -35,16 +42,18 @@ def read_workbook(stream: IO[bytes], sheet: str | None, wanted: Wanted) -> Table
             raise InputError("The file is an archive, but no xlsx workbook. Unpack it, or save it as xlsx.")
         members = archive.infolist()
         require_size(sum(m.file_size for m in members), sum(m.compress_size for m in members))
-        errors = {name: _survey(archive, part, name) for name, part in _sheet_parts(archive, sheet).items()}
+        surveys = {name: _survey(archive, part, name) for name, part in _sheet_parts(archive, sheet).items()}
         day_zero = _day_zero(archive)
     stream.seek(0)
     book = fastexcel.read_excel(stream.read())
-    name, header_row = _choose(book, list(errors), wanted)
-    cells = _cells(book, name, errors[name])
+    name, header_row = _choose(book, list(surveys), wanted)
+    cells, copies = _cells(book, name, surveys[name], header_row)
     header = [cell or "" for cell in cells.row(header_row)]
     table = Table.of(cells[header_row + 1 :], header, "Excel workbook", header_row + 2)
     table.notes["sheet"] = name
     table.day_zero = day_zero
+    if copies:
+        table.skipped.append(FlowStep(step="cells merged with the one above, read as it", count=copies))
     return trim(table, header_row)
 
 
@@ -83,11 +92,12 @@ def _whole_rows(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
                     "The workbook has a row too long to be part of a table. Save the sheet as CSV."
                 )
             yield rows + end
+        yield rest
 
 
-def _survey(archive: zipfile.ZipFile, part: str, name: str) -> Errors:
-    """Refuse a sheet that is too large to load, and find its error cells."""
-    errors: Errors = {}
+def _survey(archive: zipfile.ZipFile, part: str, name: str) -> _Survey:
+    """Also refuses a sheet that is too large to load."""
+    survey = _Survey({}, {})
     height = width = 0
     for xml in _whole_rows(archive, part):
         if places := _VALUE.findall(xml):
@@ -101,8 +111,10 @@ def _survey(archive: zipfile.ZipFile, part: str, name: str) -> Errors:
         faults = _ERROR.findall(xml) if b't="e"' in xml else []
         faults += [(*place, b"#VALUE!") for place in _UNCOMPUTED.findall(xml)] if b"</f>" in xml else []
         for letters, row, error in faults:
-            errors.setdefault(_column(letters), {})[int(row) - 1] = error.decode()
-    return errors
+            survey.errors.setdefault(_column(letters), {})[int(row) - 1] = error.decode()
+        for letters, top, bottom in _MERGED.findall(xml) if b"mergeCell" in xml else []:
+            survey.merged.setdefault(_column(letters), []).append(range(int(top) - 1, int(bottom)))
+    return survey
 
 
 def _column(letters: bytes) -> int:
@@ -131,8 +143,10 @@ def _choose(book: fastexcel.ExcelReader, names: list[str], wanted: Wanted) -> tu
     return best[0], found[best[0]][1]
 
 
-def _cells(book: fastexcel.ExcelReader, name: str, errors: Errors) -> pl.DataFrame:
-    """Every cell as text that reads back as the cell's exact value."""
+def _cells(
+    book: fastexcel.ExcelReader, name: str, survey: _Survey, header_row: int
+) -> tuple[pl.DataFrame, int]:
+    """Every cell as text that reads back as the cell's exact value, and how many are merged with another."""
 
     def load(kind: fastexcel.DType) -> fastexcel.ExcelSheet:
         return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind)
@@ -141,16 +155,23 @@ def _cells(book: fastexcel.ExcelReader, name: str, errors: Errors) -> pl.DataFra
     # As text, numbers are cut to nine decimals; as numbers, "007" is 7; only true numbers have a truth value.
     texts, numbers, truths = sheet.to_polars(), load("float").to_polars(), load("boolean").to_polars()
     has_commas = any(text.str.contains("[0-9],[0-9]|[0-9][.][0-9]{3}[.]").any() for text in texts)
-    columns = []
+    columns, copies = [], 0
+    in_use = texts.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
     for info, text, number, truth in zip(sheet.selected_columns, texts, numbers, truths, strict=True):
         is_number = truth.is_not_null() & text.cast(pl.Float64, strict=False).is_not_null()
         exact = number.cast(pl.String).str.strip_suffix(".0")
         if has_commas:  # a fourth decimal keeps 1.234 from being taken for thousands
             exact = exact.str.replace(r"^(-?[1-9]\d{0,2}\.\d{3})$", "${1}0")
         column = exact.zip_with(is_number, text.str.strip_suffix(" 00:00:00"))
-        if faults := {
-            row: error for row, error in errors.get(info.absolute_index, {}).items() if row < len(text)
-        }:
+        errors = survey.errors.get(info.absolute_index, {})
+        if faults := {row: error for row, error in errors.items() if row < len(text)}:
             column = column.scatter(list(faults), list(faults.values()))
-        columns.append(column)
-    return pl.DataFrame(columns)
+        source = np.arange(len(column))
+        for rows in survey.merged.get(info.absolute_index, []):
+            if rows.start > header_row:
+                source[rows.start : rows.stop] = rows.start
+        # A row that has nothing of its own stays blank.
+        source = np.where(in_use, source, np.arange(len(column)))
+        columns.append(column.gather(source))
+        copies += column.null_count() - columns[-1].null_count()
+    return pl.DataFrame(columns), copies
