@@ -57,5 +57,5 @@ def _still_valid(stored: Mapping[str, object], given: Mapping[str, object]) -> d
         return dict(stored)
     dropped = {*LAYOUT_OPTIONS, *_OF_THE_HISTORY, "layout", "time_unit"}
     if layout in PRESETS:
-        dropped |= {"inactive", "removed"}
+        dropped |= {"inactive", "inactive_value", "removed", "removed_value"}
     return {name: value for name, value in stored.items() if name not in dropped}

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from model_store.card import DAYS_PER_UNIT, TimeUnit
-from model_store.errors import InputError, worded
+from model_store.card import TimeUnit
+from model_store.errors import InputError
 from training.cohort.cohort import Cohort, Declaration
 from training.cohort.history import History
 from training.reading.changes import Changing, read_history, warn_of_ignored_changes
@@ -18,9 +18,8 @@ from training.reading.layouts.patients import Patients
 from training.reading.options import ReadOptions
 from training.reading.removed import read_removals
 from training.reading.tables.table import loose
+from training.reading.time_scale import warn_of_time_scale
 from training.reading.wild_values import warn_of_wild_values
-
-_OLDEST = 120 * DAYS_PER_UNIT["years"]
 
 
 @dataclass
@@ -61,7 +60,9 @@ class Assembly:
         if not len(patients.rows):
             steps = "; ".join(f"{step.count:,} {step.step}" for step in findings.flow)
             raise InputError(f"No patient is left: {steps}. Check the options that select them.")
-        removed = read_removals(findings, self.roles["removed"], patients) if self.options.removed else None
+        removed = None
+        if self.options.removed:
+            removed = read_removals(findings, self.roles["removed"], self.options.removed_value, patients)
         history = self._history(changing)
         findings.stop_at_problems()
         covariates = self.covariates if history is None else self._with_first_values(history)
@@ -69,11 +70,7 @@ class Assembly:
         if covariates.width:
             gaps = covariates.select(pl.any_horizontal(pl.all().is_null())).to_series().to_numpy()
             findings.count("of them with a missing covariate, kept", gaps)
-        if patients.time.max() * DAYS_PER_UNIT[self.unit] > _OLDEST and (patients.time % 1 == 0).all():
-            findings.warn(
-                "long_follow_up",
-                worded("Read as {}, follow-up lasts over 120 years. Check {--time-unit}.", self.unit),
-            )
+        warn_of_time_scale(findings, patients, self.unit, self.roles)
         listings = patients.listings
         cohort = Cohort(
             patients.entry,

@@ -10,7 +10,7 @@ from training.reading.tables.table import loose
 
 
 def refuse_clashing_options(options: ReadOptions, layout: Layout) -> None:
-    if faults := [*_history_faults(options, layout), *_shared_columns(options)]:
+    if faults := [*_history_faults(options, layout), *_idle_options(options), *_shared_columns(options)]:
         raise InputError(joined("\n", faults))
 
 
@@ -48,6 +48,18 @@ def _history_faults(options: ReadOptions, layout: Layout) -> Iterator[str]:
             worded("The {} layout takes no {--removed}: it follows people on after removal, ", layout)
             + worded("so their fate is known. With {--history}, that time is inactive.")
         )
+
+
+def _idle_options(options: ReadOptions) -> Iterator[str]:
+    for role in ("inactive", "removed"):
+        if getattr(options, f"{role}_value") and not getattr(options, role):
+            yield worded(
+                "{} needs the column that it describes. Name it with {}.", flag(role + "_value"), flag(role)
+            )
+    if options.values_at_transplant and not (
+        options.updated or options.inactive or options.history is not None
+    ):
+        yield worded("{--values-at-transplant} concerns values that change. Name them with {--updated}.")
 
 
 def _shared_columns(options: ReadOptions) -> Iterator[str]:

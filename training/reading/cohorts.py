@@ -24,8 +24,10 @@ from training.reading.donors import read_donor
 from training.reading.findings import RAGGED, Findings
 from training.reading.layouts.dated import from_dates
 from training.reading.layouts.durations import from_durations
+from training.reading.layouts.interval_dates import holds_dates
 from training.reading.layouts.intervals import from_intervals
 from training.reading.layouts.kdri import KDRI
+from training.reading.layouts.long_table import join_visits
 from training.reading.layouts.patients import Patients
 from training.reading.layouts.presets import PRESETS
 from training.reading.layouts.registry import from_registry
@@ -177,7 +179,9 @@ def _refuse_donor_names(findings: Findings, options: ReadOptions, names: Sequenc
 
 
 def _time_unit(findings: Findings, layout: Layout, options: ReadOptions) -> TimeUnit:
-    if options.time_unit is None and layout in _IN_DURATIONS:
+    starts = findings.table.matches(options.start or "start") if layout == "start-stop" else []
+    dated = any(holds_dates(findings, key) for key in starts)
+    if options.time_unit is None and layout in _IN_DURATIONS and not dated:
         findings.refuse(worded("Say which unit the durations are in: {--time-unit days, months or years}."))
     return options.time_unit or "years"
 
@@ -195,6 +199,8 @@ def _roles(findings: Findings, layout: Layout, options: ReadOptions) -> dict[str
             if options.history is None or loose(name) not in map(loose, options.updated):
                 findings.column(name)
         findings.stop_at_problems()
+    if options.history is not None and layout not in PRESETS:
+        join_visits(findings, roles, options)
     return roles
 
 

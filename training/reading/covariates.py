@@ -90,7 +90,15 @@ def read_covariates(
             column := read_column(findings, name, patients, loose(name) in categorical or None)
         ) is not None:
             columns[name] = column
-            _vet(findings, column, outcomes.leak(column), option)
+            _vet(findings, column, leak := outcomes.leak(column), option)
+            if not leak and outcomes.gaps_follow_time(column, of_donor=option == "donor"):
+                findings.warn(
+                    "gaps_follow_time",
+                    f"The gaps in '{name}' follow the length of follow-up, as a later visit's do. If it was "
+                    "not known from the start, it gives the future away, and the gain is wrong. "
+                    + worded("Leave it out, by naming the others with {}.", flag(option)),
+                    name,
+                )
     return pl.DataFrame(columns)
 
 

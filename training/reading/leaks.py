@@ -9,6 +9,7 @@ from training.reading.layouts.patients import Patients
 _SAMPLE = 20_000  # patients; a copy of the outcome shows as well in these as in millions
 _SURPRISE = 12.0  # minus the log of the chance below which a pattern is no coincidence
 _FEWEST = 10
+_HARDLY = 0.2  # of the early events that a group would have by chance
 
 
 class Outcomes:
@@ -31,6 +32,23 @@ class Outcomes:
             "the length of follow-up": time,
             "the time since transplant": time - wait,
         }
+        # Times at risk, each with whether it ended in an event. Censoring has no part in it: a value that was
+        # collected only in some years rightly goes with how long patients could be followed.
+        entry = patients.entry[:: self._step]
+        self._waiting = (np.where(recipient, wait, time) - entry, died | recipient)
+        self._living = (time - entry, died)
+        self._grafted = (time - wait, died)
+
+    def gaps_follow_time(self, column: pl.Series, *, of_donor: bool = False) -> bool:
+        """Whether a patient had to last a while to have a value, as of a later visit, or to lack one."""
+        filled = column.gather_every(self._step).is_not_null().to_numpy()
+        if filled.all() or not filled.any():
+            return False
+        if of_donor:  # a living donor has no risk index, and gives an organ that is soon had and seldom fails
+            return _immortal(filled, *self._grafted)
+        return any(
+            _immortal(group, *spell) for group in (filled, ~filled) for spell in (self._waiting, self._living)
+        )
 
     def leak(self, column: pl.Series, *, at_listing: bool = True) -> str | None:
         """How the column, which has one entry a patient, gives the outcome away; None if it doesn't.
@@ -58,6 +76,22 @@ def _confined(filled: Flags, group: Flags) -> bool:
         return False
     beyond_chance = (filled & group).sum() * -np.log(group.mean()) > _SURPRISE
     return bool(beyond_chance and filled[~group].mean() <= 0.02 * filled[group].mean())
+
+
+def _immortal(group: Flags, time: Floats, event: Flags) -> bool:
+    """Whether the group has hardly any of the earliest events, beyond all chance: immortal time."""
+    order = np.argsort(time, kind="stable")
+    group, time, event = group[order], time[order], event[order]
+    tie_begins, tie_ends = np.searchsorted(time, time), np.searchsorted(time, time, "right") - 1
+    at_risk = (group[::-1].cumsum() / np.arange(1, len(time) + 1))[::-1][tie_begins]  # the group's share
+    events, observed, expected = (sums.cumsum()[tie_ends] for sums in (event, event & group, event * at_risk))
+    few = (observed <= _HARDLY * expected) & (expected > 0) & (expected < events)
+    seen, due = observed[few] / events[few], expected[few] / events[few]
+    # Chernoff's bound on the binomial tail.
+    surprise = events[few] * (
+        seen * np.log(np.maximum(seen, 1e-12) / due) + (1 - seen) * np.log((1 - seen) / (1 - due))
+    )
+    return bool((surprise > _SURPRISE).any())
 
 
 def _determines(codes: Floats, flag: Flags) -> bool:

@@ -113,10 +113,13 @@ class ReadOptions(Dialect):
     transplanted_value: Names = ()
     drop_invalid: bool = False
     removed: str | None = None
+    removed_value: Names = ()
     donor: Names = ()
 
     updated: Names = ()
     inactive: str | None = None
+    inactive_value: Names = ()
+    values_at_transplant: Literal["before", "after"] | None = None
     history: Annotated[Any, BeforeValidator(_table)] = None  # a path or a frame
     history_id: str | None = None
     history_time: str | None = None

@@ -1,5 +1,7 @@
 """Read whose follow-up ended because they left the list."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from model_store.arrays import Flags
@@ -12,9 +14,9 @@ _FEWEST = 10  # deaths, below which they make no pattern
 _NEARLY_ALL = 0.9  # of the deaths while waiting: a flag on so many counts dying as leaving the list
 
 
-def read_removals(findings: Findings, key: str, patients: Patients) -> Flags:
+def read_removals(findings: Findings, key: str, means_removal: Sequence[str], patients: Patients) -> Flags:
     """The flag may be on any of a patient's rows, and may be left empty for the others."""
-    flag, patient = read_removed(findings, key), patients.of_rows(len(findings.table))
+    flag, patient = read_removed(findings, key, means_removal), patients.of_rows(len(findings.table))
     removed, answered = (
         np.isin(np.arange(len(patients.rows)), patient[rows]) for rows in (flag == 1, ~np.isnan(flag))
     )

@@ -1,4 +1,7 @@
-"""Find the few values of a numeric covariate that lie far from all the others, as slips and codes do."""
+"""Find the values of a numeric covariate that lie far from all the others, as slips and codes do."""
+
+import re
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -10,24 +13,69 @@ from training.reading.findings import Findings
 _FEWEST = 20  # values, below which there is no telling what is usual
 _TAIL = 0.1  # at most this share on each side can be wild
 _FEW_DISTINCT, _GAP_AMONG_FEW = 10, 4  # a count of 0, 1, 2 or 5 has wide gaps by nature
+_SHARED = 5  # the fewest equal values that make a code
+_CODE = re.compile(r"-[0-9]+|9+|9{2,}[0-9]|8{2,}|7{3,}|9+\.9+")
 
 
 def warn_of_wild_values(findings: Findings, column: pl.Series, rows: Integers) -> None:
     """`column` has one entry a patient, and `rows` is each one's row of the table."""
-    if column.dtype == pl.String or not (wild := are_wild(column.to_numpy())).any():
-        return
-    in_table = np.zeros(len(findings.table), bool)
-    in_table[rows[wild]] = True
-    warn_of_wild_place(findings, column.name, findings.table.where(in_table))
+
+    def where(wild: Floats) -> str:
+        in_table = np.zeros(len(findings.table), bool)
+        in_table[rows[np.isin(column.to_numpy(), wild)]] = True
+        return findings.table.where(in_table)
+
+    if column.dtype != pl.String:
+        warn_of_wild_places(findings, column.name, column.to_numpy(), where)
 
 
-def warn_of_wild_place(findings: Findings, name: str, where: str) -> None:
-    findings.warn(
-        "wild_value",
-        f"Covariate '{name}', {where}: far from all the other values. Correct it if it is a slip or in "
-        + worded("another unit, or name it with {--missing} if it is a code."),
-        name,
-    )
+def warn_of_wild_places(
+    findings: Findings, name: str, values: Floats, where: Callable[[Floats], str]
+) -> None:
+    """`where` gives the lines that hold some distinct values, and nothing if they are another file's."""
+    wild = are_wild(values)
+    if wild.any() and (lines := where(np.unique(values[wild]))):
+        findings.warn(
+            "wild_value",
+            f"Covariate '{name}', {lines}: far from all the other values. Correct it if it is a slip or in "
+            + worded("another unit, or name it with {--missing} if it is a code."),
+            name,
+        )
+    for code in lone_values(values[~wild] if wild.any() else values):
+        if lines := where(np.array([code])):
+            # Many share it, but it is spelled out only if it is plainly nobody's measurement.
+            what = f"the value {code:.15g}" if _CODE.fullmatch(f"{code:.15g}") else "one common value"
+            findings.warn(
+                "wild_value",
+                f"Covariate '{name}', {lines}: {what} stands alone, far from all the others. "
+                + worded("If it is a code for a missing value, name it with {--missing}."),
+                name,
+            )
+
+
+def lone_values(values: Floats) -> list[float]:
+    """The greatest or least values that stand apart, though too many share them to be wild.
+
+    A value that looks like a code, such as 99 or -1, need stand less far apart than another.
+    """
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if counts.sum() < _FEWEST:
+        return []
+    found: list[float] = []
+    # One value at either end, or two, such as 998 and 999; each with or without a code at the other end.
+    for low, high in ((0, 1), (1, 0), (1, 1), (0, 2), (2, 0)):
+        rest = distinct[low : len(distinct) - high]
+        ends = [*range(low), *range(len(distinct) - high, len(distinct))]
+        if len(rest) > 1 and all(counts[end] >= _SHARED and _apart(distinct[end], rest) for end in ends):
+            found += distinct[ends].tolist()
+    return sorted(set(found))
+
+
+def _apart(value: float, rest: Floats) -> bool:
+    gap, spread, steps = max(value - rest[-1], rest[0] - value), np.ptp(rest), np.diff(rest)
+    if _CODE.fullmatch(f"{value:.15g}") and not (value < 0 and rest[0] < 0):
+        return bool(gap > 3 * np.median(steps) if value < 0 else gap > max(spread / 4, 3 * steps.max()))
+    return bool(gap > spread * (1 if len(rest) >= _FEW_DISTINCT else _GAP_AMONG_FEW))
 
 
 def are_wild(values: Floats) -> Flags:

@@ -65,12 +65,18 @@ READING = [
         transplanted_value=("A,B", "The values of that column that mean a transplant."),
         drop_invalid=(None, "Leave out impossible rows, and record that in the model card.", bool),
         removed=("COLUMN", "Whether follow-up ended because the patient left the list. It is no covariate."),
+        removed_value=("A,B", "The values of that column that mean a removal."),
         donor=("A,B", "Covariates of the organ, filled for recipients; not listed in --covariates."),
     ),
     *_group(
         "Changes while waiting",
         updated=("A,B", "Those of the covariates that change, read from each start/stop row or --history."),
         inactive=("COLUMN", "Whether no organ can be offered, in each start/stop row or in --history."),
+        inactive_value=("A,B", "The values of that column that mean inactive."),
+        values_at_transplant=(
+            "before|after",
+            "Whether a value from the moment or day of a transplant was known before it; after by default.",
+        ),
         history=("FILE", "A long table of id, time or date, and new values; or a registry's status history."),
         history_id=("COLUMN", "The history's identifier; by default named as in the cohort, or id."),
         history_time=("COLUMN", "The history's time since listing, in --time-unit; by default time."),
@@ -82,7 +88,7 @@ READING = [
         time_from=("listing|transplant", "Where a recipient's --time counts from; listing by default."),
         wait=("COLUMN", "Time to transplant; empty without one, or equal to --time in illness-death."),
         entry=("COLUMN", "Time at which observation began, for delayed entry."),
-        start=("COLUMN", "Start of the row's interval, with several rows a patient."),
+        start=("COLUMN", "Start of the row's interval, as a time or a date, with several rows a patient."),
         stop=("COLUMN", "End of the row's interval."),
     ),
     *_group(

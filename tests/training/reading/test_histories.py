@@ -89,7 +89,7 @@ def test_todays_value_in_the_cohort_file_does_not_replace_the_historys_at_listin
     patients, history = one_row_form(rows)
     for value, warned in ((pl.first("score"), []), (pl.last("score"), ["listing_values_differ"])):
         own = patients.join(rows.group_by("id").agg(value), on="id", maintain_order="left")
-        cohort = read(own, **CHANGES, history=history)
+        cohort = read(own, **CHANGES, history=history, values_at_transplant="after")
         assert (periods(cohort), codes(cohort)) == (periods(read_long(rows)), warned)
 
 
@@ -113,7 +113,8 @@ def test_a_history_needs_the_cohorts_identifiers():
 
 def test_times_in_another_unit_do_not_pass_in_silence():
     def scaled(factor):
-        return CHANGES | {"history": HISTORY.with_columns(pl.col("time") * factor)}
+        history = HISTORY.with_columns(pl.col("time") * factor)
+        return CHANGES | {"history": history, "values_at_transplant": "after"}
 
     assert codes(read(PATIENTS, **scaled(1))) == []
     assert codes(read(PATIENTS, **scaled(1 / 12))) == ["history_time_unit"]

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from functools import partial
 from typing import IO
 
 import numpy as np
@@ -9,6 +10,7 @@ import polars as pl
 
 from model_store.arrays import Floats
 from model_store.card import TimeUnit
+from model_store.errors import worded
 from training.cohort.history import History
 from training.reading.changes.columns import Changing
 from training.reading.changes.history_file import HistoryFile
@@ -21,8 +23,8 @@ from training.reading.findings import Findings
 from training.reading.layouts.patients import Patients
 from training.reading.layouts.presets import PRESETS
 from training.reading.options import ReadOptions
-from training.reading.values.flags import read_inactive
-from training.reading.wild_values import are_wild, warn_of_wild_place
+from training.reading.values.flags import none_holds, read_inactive
+from training.reading.wild_values import warn_of_wild_places
 
 __all__ = ["Changing", "read_history", "warn_of_ignored_changes"]
 
@@ -44,14 +46,18 @@ def read_history(
     for position, column in enumerate(columns):
         if column.name in at_listing.columns:
             own[position] = column.encode(at_listing[column.name])
+            column.is_flag = not column.categorical and set(
+                at_listing[column.name].drop_nulls().unique()
+            ) == {0, 1}
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
         log, periods = _read_periods(file, findings, options, roles, patients, unit, columns, own)
-        log.report(findings, options.drop_invalid)
+        log.report(findings)
         for position, column in enumerate(columns):
             if column.categorical:
                 refuse_limits_on_categories(findings, column.name, column.declared)
             else:
-                _warn_of_wild_changes(findings, log, position, periods.values[position])
+                where = partial(log.where, position)
+                warn_of_wild_places(findings, column.name, periods.values[position], where)
     values = pl.DataFrame([column.decode(row) for column, row in zip(columns, periods.values, strict=True)])
     history = History(periods.subject, periods.start, values, periods.inactive)
     findings.count("periods of waiting in which nothing changes", len(history))
@@ -75,19 +81,24 @@ def _read_periods(
         memberships, subjects = registrations_as_subjects(
             patients.memberships, patients, len(findings.table), own
         )
-        log = Log(file, subjects, columns, "history rows", ranked=True)
+        log = Log(file, subjects, columns, options, unit, "history rows", ordered=True)
         statuses = StatusFile(findings, options, patients, unit, log, PRESETS[str(options.layout)])
         statuses.read_registrations(memberships)
         return log, by_person(_periods_of(statuses), memberships, subjects.patient, left)
-    subjects = Subjects(np.arange(count), np.zeros(count), patients.entry, left, own)
+    subjects = Subjects(
+        np.arange(count), np.zeros(count), patients.entry, left, ~np.isnan(patients.wait), own
+    )
     if patients.intervals is not None:
         subjects.own[:] = np.nan  # the first row is one of the rows
-        log = Log(file, subjects, columns, "waiting rows", ranked=True)
-        log_intervals(findings, patients, patients.intervals, roles.get("inactive"), log)
+        log = Log(file, subjects, columns, options, unit, "waiting rows", ordered=True)
+        log_intervals(
+            findings, patients, patients.intervals, roles.get("inactive"), options.inactive_value, log
+        )
         return log, log.periods()
     if "inactive" in roles:
-        subjects.own[-1] = read_inactive(findings, roles["inactive"])[patients.rows]
-    log = Log(file, subjects, columns, "history rows", ranked=False)
+        status = read_inactive(findings, roles["inactive"], options.inactive_value, whole=False)
+        subjects.own[-1] = status[patients.rows]
+    log = Log(file, subjects, columns, options, unit, "history rows", ordered=False)
     history = HistoryFile(findings, options, patients, unit, log)
     history.read(roles["id"], patients.of_rows(len(findings.table)))
     return log, _periods_of(history)
@@ -96,18 +107,15 @@ def _read_periods(
 def _periods_of(history: HistoryFile) -> Periods:
     """A flag that is ticked or left empty would, carried forward, keep its patients inactive for good."""
     periods, name = history.log.periods(), history.options.inactive
-    if name and history.log.empty_while_inactive and not history.ever_active:
+    ever_inactive = 1 in history.statuses or periods.inactive.any()
+    if name and history.options.inactive_value and not ever_inactive:
+        history.findings.refuse(none_holds(name, "inactive"))
+    if name and history.log.empty_while_inactive and 0 not in history.statuses:
         history.findings.refuse(
             f"In the history, '{name}' never says that a patient is active, so its empty cells may mean "
             "active or unchanged. Write 0 where a patient is active, and 1 where not."
         )
     return periods
-
-
-def _warn_of_wild_changes(findings: Findings, log: Log, position: int, values: Floats) -> None:
-    wild = np.unique(values[are_wild(values)])
-    if len(wild) and (where := log.where(position, wild)):
-        warn_of_wild_place(findings, log.columns[position].name, where)
 
 
 def _question_inactive_recipients(
@@ -119,6 +127,6 @@ def _question_inactive_recipients(
         flag = f"'{options.inactive}'" if options.inactive else "the history"
         findings.refuse(
             f"By {flag}, {inactive.mean():.0%} of the recipients were inactive just before their transplant. "
-            "Check that yes or 1 means inactive, and that each return to the active list is recorded, on an "
-            "earlier day than the transplant."
+            "Check that the right value means inactive, and that each return to the active list is recorded. "
+            + worded("One on the day of the transplant counts only with {--values-at-transplant before}.")
         )

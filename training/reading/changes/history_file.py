@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
-from model_store.card import DAYS_PER_UNIT, Notice, TimeUnit
+from model_store.card import Notice, TimeUnit
 from model_store.errors import InputError, worded
 from training.reading.changes.columns import Changing
 from training.reading.changes.log import Log
@@ -15,12 +15,13 @@ from training.reading.covariates import read_cells
 from training.reading.findings import RAGGED, Findings, Use
 from training.reading.layouts.patients import Listings, Patients, read_ids
 from training.reading.options import DateOrder, ReadOptions, flag
-from training.reading.tables import Wanted
+from training.reading.tables import Table, Wanted
 from training.reading.tables.batches import open_batches
-from training.reading.values.cells import present
-from training.reading.values.dates import read_dates
+from training.reading.values.cells import as_text, present, tally
+from training.reading.values.dates import read_dates, times_of_day
 from training.reading.values.flags import read_inactive
-from training.reading.values.spans import read_durations
+from training.reading.values.spans import VISIT_UNITS, read_durations, unit_named
+from training.reading.values.vocabulary import answer
 
 ENDED = "the transplant, death or end of follow-up"
 
@@ -47,11 +48,14 @@ class HistoryFile:
         self.time_names: Sequence[str] = ("time",)
         self.value_names = {column.name: column.name for column in log.columns}
         self.status_name = options.inactive or ""
-        self.further_names: Sequence[str] = ()
+        self.further_names: Sequence[str] = ("time",)  # which may put the rows of one day in order
 
-        self._agreement = Agreement(patients.time, patients.left_list, np.zeros(len(patients.rows), bool))
+        self._agreement = Agreement(
+            patients.time, patients.left_list, np.zeros(len(patients.rows), bool), unit
+        )
         self._order = options.date_order
-        self.ever_active = False  # whether the status says so anywhere
+        self._written_in: str | None = None  # the unit of its times, once the first batch has shown it
+        self.statuses: set[float] = set()  # those that it holds anywhere: 1 for inactive, 0 for active
         self._warnings: dict[tuple[str, tuple[str, ...]], Notice] = {}
 
     def read(self, id_key: str, subject_of_rows: Integers) -> None:
@@ -72,6 +76,7 @@ class HistoryFile:
             for cells in open_batches(options.history, dialect, wanted, star=options.layout == "star"):
                 batch = Findings(cells, dialect)
                 own_id, moment, dated = self._find_columns(batch)
+                self._lend_labels(cells)
                 self._add(batch, ids.rows_of(read_ids(batch, own_id)), subject_of_rows, own_id, moment, dated)
                 self._gather(batch)
             if not self._agreement.rows:
@@ -84,19 +89,31 @@ class HistoryFile:
         if dated:
             self._agreement.judge_dates(self.findings, moment)
         else:
-            self._agreement.judge_times(self.findings, moment, options.time_unit or self.unit)
+            self._agreement.judge_times(self.findings, moment, self._written_in or self.unit)
 
     def read_values(self, batch: Findings, key: str, rows: Integers, column: Changing) -> pl.Series | None:
-        return read_cells(batch, key, rows, column.categorical, column.levels)
+        in_words = column.is_flag and all(
+            answer(cell) is not None for cell in tally(batch, key, "category")["cell"].drop_nulls()
+        )
+        cells = read_cells(batch, key, rows, in_words or column.categorical, column.levels)
+        if cells is None:
+            return None
+        values = column.respelled(cells)
+        respelled = (as_text(values) != as_text(cells)).sum()
+        batch.count(
+            f"values of '{column.name}' read as yes or no, and written as the others are", int(respelled)
+        )
+        return values
 
     def read_status(self, batch: Findings, key: str, rows: Integers) -> Floats:
-        status = read_inactive(batch, key)
-        self.ever_active |= bool((status == 0).any())
+        status = read_inactive(batch, key, self.options.inactive_value, whole=False)
+        self.statuses |= {value for value in (0, 1) if (status == value).any()}
         return status[rows]
 
-    def read_ranks(self, batch: Findings, rows: Integers) -> Floats:
-        """What puts the rows of one time in order."""
-        return np.zeros(len(rows))
+    def read_ranks(self, batch: Findings, key: str, rows: Integers) -> Floats:
+        """What puts the rows of one date in order: its time of day, or else one in a column beside it."""
+        clocks = (times_of_day(batch, own) for own in (key, *batch.table.matches("time")))
+        return next((clock[rows] for clock in clocks if clock.any()), np.zeros(len(rows)))
 
     def mend(self, name: str, option: str) -> str:
         return worded("Check {}.", flag(option))
@@ -104,7 +121,8 @@ class HistoryFile:
     def dates(self, batch: Findings, key: str, role: str, listings: Listings) -> Floats:
         # Once the order of day and month has shown, it holds for the rest of the file.
         options = self.options.model_copy(update={"date_order": self._order})
-        calendar = read_dates(batch, {key: role}, options, listings.calendar.order or self.usual_order)
+        usual = listings.calendar.order or self.usual_order
+        calendar = read_dates(batch, {key: role}, options, usual, listings.calendar.last_year)
         self._order = self._order or calendar.order
         dates = calendar.columns[key]
         if calendar.in_years != listings.calendar.in_years and not np.isnan(dates).all():
@@ -145,6 +163,14 @@ class HistoryFile:
         batch.stop_at_problems()
         return str(own_id), str(moment), dated
 
+    def _lend_labels(self, table: Table) -> None:
+        """The history may hold the bare codes of a column that the cohort file labels."""
+        cohort = self.findings.table
+        for column in self.log.columns:
+            labels = [cohort.labels[key] for key in cohort.matches(column.name) if key in cohort.labels]
+            if labels and column.categorical:
+                table.labels.setdefault(table.matches(self.value_names[column.name])[0], labels[0])
+
     def _add(
         self, batch: Findings, row: Integers, subject_of_rows: Integers, own_id: str, moment: str, dated: bool
     ) -> None:
@@ -153,47 +179,68 @@ class HistoryFile:
         subject = np.where(row >= 0, subject_of_rows[row], -1)
         anonymous = present(batch, own_id, "role").is_null().to_numpy()
         batch.unused = subject < 0
-        time = self._times(batch, moment, dated, row)
+        time = self._times(batch, moment, dated, row, subject)
         timed = (subject >= 0) & ~np.isnan(time)
         time, in_time = log.in_time(subject, time)
-        log.forbid(table.lines[anonymous], f"'{own_id}' is missing")
-        log.forbid(table.lines[(subject >= 0) & ~timed], f"'{moment}' is missing")
+        untimed = (subject >= 0) & ~timed
+        # A long table may keep a patient's outcome on a row of its own, which is no visit.
+        idle = untimed & ~self._has_values(batch) if untimed.any() else untimed
+        log.forbid(table.lines[anonymous], f"'{own_id}' is missing, though every row needs its own")
+        log.forbid(table.lines[untimed & ~idle], f"'{moment}' is missing")
         counted: dict[str, Flags] = {
+            "history rows with neither a time nor a value, left out": idle,
             "history rows with an id that the cohort file lacks, left out": (row < 0) & ~anonymous,
             "history rows of those who are not in the cohort, left out": (row >= 0) & (subject < 0),
             f"history rows at or after {self.ended}, left out": timed & ~in_time,
             "history rows before listing, used only for want of a later value": timed & (time < 0),
         }
         log.counts["rows in the history"] += len(table)
+        log.total += len(table)
         log.counts.update({step: int(rows.sum()) for step, rows in counted.items()})
         self._agreement.rows += len(table)
         self._agreement.known += int((row >= 0).sum())
-        self._agreement.add(log.subjects.patient[subject[timed]], time[timed])
+        self._agreement.add(log.subjects.patient[subject[timed]], time[timed], self._written_in or self.unit)
 
         batch.unused = ~(timed & in_time)
         rows = np.flatnonzero(timed & in_time)
+        aside = np.flatnonzero(timed & ~in_time & log.at_transplant(subject, time))
         values = np.full((len(log.columns) + 1, len(rows)), np.nan)
         for position, column in enumerate(log.columns):
             key = table.matches(self.value_names[column.name])[0]
-            if (cells := self.read_values(batch, key, rows, column)) is not None:
-                values[position] = column.encode(cells)
-                batch.uses[key] = Use.of_covariate("updated covariate", cells)
+            if (cells := self.read_values(batch, key, np.append(rows, aside), column)) is not None:
+                values[position] = column.encode(cells[: len(rows)])
+                log.set_aside(position, subject[aside], column.encode(cells[len(rows) :]))
+                batch.uses[key] = Use.of_covariate("updated covariate", cells[: len(rows)])
         if self.status_name:
             values[-1] = self.read_status(batch, table.matches(self.status_name)[0], rows)
-        ranks = self.read_ranks(batch, rows)
+        ranks = self.read_ranks(batch, moment, rows) if dated else np.zeros(len(rows))
         batch.stop_at_problems()
         log.add(subject[rows], time[rows], ranks, table.lines[rows], values)
 
-    def _times(self, batch: Findings, key: str, dated: bool, row: Integers) -> Floats:
+    def _has_values(self, batch: Findings) -> Flags:
+        names = filter(None, (*self.value_names.values(), self.status_name))
+        cells = [present(batch, batch.table.matches(name)[0], "category") for name in names]
+        return pl.select(pl.any_horizontal(column.is_not_null() for column in cells)).to_series().to_numpy()
+
+    def _times(self, batch: Findings, key: str, dated: bool, row: Integers, subject: Integers) -> Floats:
         if dated and (listings := self.patients.listings):
             return listings.calendar.between(
                 listings.listed[row], self.dates(batch, key, "date", listings), self.unit
             )
-        written_in = self.options.time_unit or self.unit
-        times = read_durations(batch, key, "time since listing", written_in)
-        return (
-            times if written_in == self.unit else times * DAYS_PER_UNIT[written_in] / DAYS_PER_UNIT[self.unit]
-        )
+        given = self.options.time_unit or self.unit
+        times = read_durations(batch, key, "time since listing", given)
+        if self._written_in is None:
+            patient, named = self.log.subjects.patient[subject[subject >= 0]], unit_named(key) or given
+            self._written_in = self._agreement.settle_unit(patient, times[subject >= 0], given, named)
+            if self._written_in != given:
+                batch.warn(
+                    "history_time_converted",
+                    f"The times in '{key}' were read as {named}, as its name says, and not as {given}. "
+                    f"If they are {given}, rename the column.",
+                )
+        if self._written_in == self.unit:
+            return times
+        return times * VISIT_UNITS[self._written_in] / VISIT_UNITS[self.unit]
 
     def _gather(self, batch: Findings) -> None:
         """Add what one batch showed to what is known of the whole file."""

@@ -17,16 +17,23 @@ from training.reading.values.flags import read_inactive
 
 
 def log_intervals(
-    findings: Findings, patients: Patients, intervals: Intervals, inactive: str | None, log: Log
+    findings: Findings,
+    patients: Patients,
+    intervals: Intervals,
+    inactive: str | None,
+    means_inactive: Sequence[str],
+    log: Log,
 ) -> None:
     table = findings.table
-    log.line_word = table.line_word
+    log.line_word, log.total = table.line_word, len(table)
     patient = patients.of_rows(len(table))[intervals.rows]
     start, in_time = log.in_time(patient, intervals.start)
     is_first = intervals.rows == patients.rows[patient]
     waits = (patients.left_list > patients.entry)[patient]
-    used = (patient >= 0) & (is_first | (intervals.waiting & in_time & waits))
-    rows = intervals.rows[used]
+    at_transplant = (patient >= 0) & log.at_transplant(patient, start)
+    before = (intervals.waiting & in_time & waits) | (start < 0) | (at_transplant & log.takes_transplant)
+    used = (patient >= 0) & (is_first | before)
+    rows, aside = intervals.rows[used], at_transplant & ~used
 
     values = np.full((len(log.columns) + 1, len(rows)), np.nan)
     for position, column in enumerate(log.columns):
@@ -42,8 +49,13 @@ def log_intervals(
                 f"values of '{column.name}' at or after the transplant, death or end of follow-up, left out",
                 filled[intervals.rows] & ~used & (patient >= 0),
             )
+            unused = _on_trial(
+                findings, patients, column.name, intervals.rows[aside], column.categorical, column.levels
+            )
+            if unused is not None:
+                log.set_aside(position, patient[aside], column.encode(unused))
     if inactive is not None:
-        values[-1] = read_inactive(findings, inactive)[rows]
+        values[-1] = read_inactive(findings, inactive, means_inactive)[rows]
         if not (values[-1] == 0).any():  # a column that is ticked or left empty
             findings.count(f"waiting rows with an empty '{inactive}', read as active", np.isnan(values[-1]))
             values[-1] = np.nan_to_num(values[-1])
@@ -85,11 +97,23 @@ def _changed(
     retyped = cells.gather(rows).ne_missing(cells.gather(patients.rows[patient])).to_numpy()
     if not retyped.any():
         return patient[:0]
-    # These cells are not used, so whatever is wrong with them is no problem.
-    trial, is_text = Findings(findings.table, findings.dialect), first.dtype == pl.String
+    is_text = first.dtype == pl.String
     levels = first.drop_nulls().unique().to_list() if is_text else []
-    values = read_column(trial, first.name, replace(patients, rows=rows), is_text, levels)
+    values = _on_trial(findings, patients, first.name, rows, is_text, levels)
     if values is None:
         return patient[:0]
     changed: Integers = patient[(values.is_not_null() & values.ne_missing(first.gather(patient))).to_numpy()]
     return changed
+
+
+def _on_trial(
+    findings: Findings,
+    patients: Patients,
+    name: str,
+    rows: Integers,
+    categorical: bool | None,
+    levels: Sequence[str],
+) -> pl.Series | None:
+    """Cells that are not used, so that whatever is wrong with them is no problem."""
+    trial = Findings(findings.table, findings.dialect)
+    return read_column(trial, name, replace(patients, rows=rows), categorical, levels)

@@ -7,18 +7,30 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from model_store.arrays import Flags, Floats, Integers
+from model_store.card import DAYS_PER_UNIT, TimeUnit
 from model_store.errors import worded
 from model_store.queries.encoding import limits_in_words
 from training.reading.changes.columns import Changing
-from training.reading.changes.periods import Periods, carried_forward, differs_from_previous, merged
+from training.reading.changes.periods import (
+    Periods,
+    carried_forward,
+    differs_from_previous,
+    ends_of_runs,
+    merged,
+)
+from training.reading.changes.seam import Seam
 from training.reading.changes.spool import Entries, Spool
 from training.reading.declared import outside_limits
 from training.reading.findings import Findings
 from training.reading.layouts.ties import tied
+from training.reading.options import ReadOptions
 from training.reading.tables.table import lines_in_words
 
 _OWN = 0  # in place of a line: the entry holds the cohort file's own values
 _FEWEST, _SLIPS = 10, 0.1  # disagreements between the files, in number and as a share, that make a pattern
+_MANY = 1 / 3  # of the recipients, whose new values at the transplant are too many to be chance
+_INSTANT = 1e-7  # relative: less than what parts any other time from the transplant's, once ties are made
+_DAY_NOISE = 1e-3  # days
 
 
 class Subjects(NamedTuple):
@@ -28,18 +40,37 @@ class Subjects(NamedTuple):
     listed: Floats
     entry: Floats
     left: Floats  # stopped waiting
+    transplanted: Flags  # at that time
     own: Floats  # the values at listing that the cohort file gives; a row a column, as in `Log.add`
 
 
 class Log:
-    """`rows` is what the flow calls the entries. Of `ranked` ones that share a time, the last prevails."""
+    """`rows` is what the flow calls the entries.
+
+    Of those that share a time, the one of the highest rank prevails. If they share that too, it is the last
+    where the file is `ordered`, and otherwise they clash.
+    """
 
     def __init__(
-        self, file: IO[bytes], subjects: Subjects, columns: Sequence[Changing], rows: str, *, ranked: bool
+        self,
+        file: IO[bytes],
+        subjects: Subjects,
+        columns: Sequence[Changing],
+        options: ReadOptions,
+        unit: TimeUnit,
+        rows: str,
+        *,
+        ordered: bool,
     ) -> None:
-        self.subjects, self.columns, self._rows, self._ranked = subjects, columns, rows, ranked
+        self.subjects, self.columns, self._rows, self._ordered = subjects, columns, rows, ordered
+        self._options, self._days = options, DAYS_PER_UNIT[unit]
+        self.takes_transplant = options.values_at_transplant == "before"
+        self._seams = [Seam(column, own) for column, own in zip(columns, subjects.own, strict=False)]
+        # The values at each subject's transplant that are not used.
+        self._at_transplant = np.full((len(columns), len(subjects.patient)), np.nan)
         self._spool = Spool(file, len(subjects.patient), len(columns) + 1)
-        self._faults: dict[str, list[Integers]] = defaultdict(list)
+        self._faults: dict[tuple[str, str], list[Integers]] = defaultdict(list)
+        self.total = 0  # the file's rows, among which the faulty ones are few or many
         self.counts = Counter[str]()
         # By column: the values at listing that both files give, and those on which they disagree.
         self._compared, self._overruled = Counter[str](), Counter[str]()
@@ -47,15 +78,30 @@ class Log:
         self.place, self.line_word = "", "line"  # of the file that the entries are from
 
     def in_time(self, subject: Integers, time: Floats) -> tuple[Floats, Flags]:
-        """The times without rounding noise, and whether each is before its subject stopped waiting."""
+        """The times without rounding noise, and whether each was known before its subject stopped waiting."""
         entry, left = self.subjects.entry[subject], self.subjects.left[subject]
         time = tied(tied(time, left), entry)
         # Somebody who never waited has only the values of that moment.
-        return time, (time < left) | ((time == left) & (left <= entry))
+        in_time = (time < left) | ((time == left) & (left <= entry))
+        if self.takes_transplant:
+            in_time |= self.at_transplant(subject, time)
+        return time, in_time
 
-    def forbid(self, lines: Integers, rule: str) -> None:
+    def at_transplant(self, subject: Integers, time: Floats) -> Flags:
+        """Which times are the moment of their subject's transplant, or later on that day."""
+        left = self.subjects.left[subject]
+        next_day = np.floor(left * self._days + _DAY_NOISE) + 1 - _DAY_NOISE
+        that_day: Flags = (time >= left) & (time * self._days < next_day)
+        return that_day & self.subjects.transplanted[subject]
+
+    def set_aside(self, position: int, subject: Integers, values: Floats) -> None:
+        """A column's values from the transplant that are not in time. They show whether that matters."""
+        self._at_transplant[position, subject[~np.isnan(values)]] = values[~np.isnan(values)]
+
+    def forbid(self, lines: Integers, rule: str, mend: str = "") -> None:
+        """With a `mend`, the values are of a kind that is never fair to leave out."""
         if len(lines):
-            self._faults[rule].append(lines)
+            self._faults[rule, mend].append(lines)
 
     def add(self, subject: Integers, time: Floats, rank: Floats, lines: Integers, values: Floats) -> None:
         """Entries that are in time. `values` has a row for each column, and a last one for being inactive."""
@@ -65,6 +111,13 @@ class Log:
                 allowed = limits_in_words(own.minimum, own.maximum, own.unit)
                 self.forbid(lines[outside], f"'{column.name}' is outside its declared limits ({allowed})")
                 cells[outside] = np.nan
+        # Whoever got an organ could be offered one. A status that says otherwise is from after the operation.
+        entry, left = self.subjects.entry[subject], self.subjects.left[subject]
+        operated = (values[-1] == 1) & (time >= left) & (left > entry)
+        self.counts[f"{self._rows} that say inactive at the transplant, status left out"] += int(
+            operated.sum()
+        )
+        values[-1, operated] = np.nan
         self._spool.add(self._entries(subject, time, rank, lines, values))
 
     def periods(self) -> Periods:
@@ -87,9 +140,12 @@ class Log:
         ]
         return self._in_words(found) if any(map(len, found)) else ""
 
-    def report(self, findings: Findings, drop: bool) -> None:
+    def report(self, findings: Findings) -> None:
         for step, count in self.counts.items():
             findings.count(step, count)
+        for seam in self._seams:
+            seam.judge(findings)
+        self._warn_of_values_at_transplant(findings)
         for name, count in self._overruled.items():
             findings.count(
                 f"values of {name} in the cohort file that the history overrules at listing", count
@@ -101,19 +157,35 @@ class Log:
                     "cases. The history was believed, but the cohort file's value is used wherever it has "
                     "none. If that is a later value, it gives the future away: remove the column.",
                 )
-        for rule, lines in self._faults.items():
+        for (rule, mend), lines in self._faults.items():
             count, where = len(np.unique(np.concatenate(lines))), self._in_words(lines)
             noun = "1 row" if count == 1 else f"{count:,} rows"
-            if drop:
+            if self._options.drop_invalid:
                 findings.count(f"invalid values left out: {rule}", count)
                 findings.warn(
                     "invalid_values_dropped",
                     f"Values are left out of {noun} ({where}), and earlier ones carried forward: {rule}.",
                 )
             else:
-                findings.refuse(
-                    f"{noun} {'is' if count == 1 else 'are'} impossible ({where}): {rule}. "
-                    + worded("Correct the file, or leave such values out with {--drop-invalid:on}.")
+                advice: str = worded("Correct the file, or leave such values out with {--drop-invalid:on}.")
+                if count >= max(_FEWEST, _SLIPS * self.total):
+                    advice = "They are too many to leave out. Correct the file."
+                verb = "is" if count == 1 else "are"
+                findings.refuse(f"{noun} {verb} impossible ({where}): {rule}. " + (mend or advice))
+
+    def _warn_of_values_at_transplant(self, findings: Findings) -> None:
+        """Where organs are given at visits, the value that prompted one is measured at that very visit."""
+        recipients = len(np.unique(self.subjects.patient[self.subjects.transplanted]))
+        for column, values in zip(self.columns, self._at_transplant, strict=True):
+            count = len(np.unique(self.subjects.patient[~np.isnan(values)]))
+            if self._options.values_at_transplant is None and count >= max(_FEWEST, _MANY * recipients):
+                findings.warn(
+                    "values_at_transplant",
+                    f"Of the {recipients:,} recipients, {count:,} have a new value of '{column.name}' at the "
+                    "very moment or day of their transplant, and it was left out. If it is from before the "
+                    "operation, it may have prompted it, and the gain is biased without it: "
+                    + worded("give {--values-at-transplant before}."),
+                    column.name,
                 )
 
     def _in_words(self, lines: list[Integers]) -> str:
@@ -140,24 +212,34 @@ class Log:
         self.counts[f"{self._rows} out of order, sorted by time"] += int(steps_back.sum())
 
         moment = differs_from_previous(subject, time).cumsum()
+        instant = differs_from_previous(moment, entries["rank"]).cumsum()
         names = [*(f"'{column.name}'" for column in self.columns), "the status"]
         for name, cells in zip(names, written, strict=True):
-            self._settle_clashes(name, cells, moment, line)
+            self._settle_clashes(name, cells, moment, instant, line)
+        for seam, cells in zip(self._seams, written, strict=False):
+            seam.add(subject[given], cells[given])
         values = carried_forward(subject, written)
         for name, gaps in zip(names, np.isnan(written) & ~np.isnan(values) & given, strict=True):
             self.counts[f"{self._rows} without a value of {name}, the last carried forward"] += int(
                 gaps.sum()
             )
         self.empty_while_inactive += int((np.isnan(written[-1]) & (values[-1] == 1) & given).sum())
-        start = np.maximum(time, self.subjects.entry[subject])
+        # A value from the transplant that counts as known before it holds for the last instant of the wait.
+        start = np.minimum(time, self.subjects.left[subject] * (1 - _INSTANT))
+        start = np.maximum(start, self.subjects.entry[subject])
         periods = merged(subject, start, values[:-1], values[-1] == 1)
+        last = periods.values[:, ends_of_runs(differs_from_previous(periods.subject))]
+        aside = self._at_transplant[:, subjects]
+        self._at_transplant[:, subjects] = np.where(aside == last, np.nan, aside)  # only new ones matter
         later = given & (time > self.subjects.entry[subject])
         self.counts[f"later {self._rows} that start no new period, merged"] += int(
             later.sum() - (len(periods.start) - len(subjects))
         )
         return periods
 
-    def _settle_clashes(self, name: str, cells: Floats, moment: Integers, line: Integers) -> None:
+    def _settle_clashes(
+        self, name: str, cells: Floats, moment: Integers, instant: Integers, line: Integers
+    ) -> None:
         """Where one subject has different values at one time. Those that can't be decided are emptied."""
         filled = np.flatnonzero(~np.isnan(cells))
         earlier, later = filled[:-1], filled[1:]
@@ -165,10 +247,14 @@ class Log:
         after_own = line[earlier] == _OWN
         self._compared[name] += int((together & after_own).sum())
         self._overruled[name] += int((together & after_own & differ).sum())
-        clashing = later[together & differ & ~after_own]
-        if self._ranked:
-            self.counts[f"values of {name} replaced by a later one of the same time"] += len(clashing)
-        elif len(clashing):
-            contested = filled[np.isin(moment[filled], moment[clashing]) & (line[filled] != _OWN)]
-            self.forbid(line[contested], f"a patient has two values of {name} at one time")
+        second = together & differ & ~after_own
+        clashing = second & (instant[later] == instant[earlier]) & (not self._ordered)
+        self.counts[f"values of {name} replaced by a later one of the same time"] += int(
+            (second & ~clashing).sum()
+        )
+        if clashing.any():
+            contested = filled[np.isin(instant[filled], instant[later[clashing]])]
+            # It is the sickest who are tested twice in a day.
+            mend = "Keep one of each, or write the time of day after the date, so that the later holds."
+            self.forbid(line[contested], f"a patient has two values of {name} at one time", mend)
             cells[contested] = np.nan

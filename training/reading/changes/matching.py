@@ -1,12 +1,14 @@
 """Match a history's rows with the cohort's, and see whether the two files belong together."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from model_store.arrays import Flags, Floats, Integers
 from training.reading.findings import Findings
 from training.reading.values.cells import as_text
+from training.reading.values.spans import VISIT_UNITS
 
 _HARDLY_ANY, _NEARLY_ALL = 0.1, 0.95
 _FEWEST = 20  # rows, below which their times show no pattern
@@ -14,6 +16,7 @@ _FEWEST = 20  # rows, below which their times show no pattern
 # The nearest units, months and years, differ twelvefold.
 _ODDLY_LATE, _PLAINLY_LATE = 0.25, 0.75
 _ODDLY_EARLY, _PLAINLY_EARLY = 8, 100
+_STRAYS = 0.02  # share of rows that may be after the end of follow-up in the right unit
 
 
 class Ids:
@@ -54,21 +57,38 @@ class Agreement:
     time: Floats  # each patient's follow-up
     left: Floats
     seen: Flags  # the patients with a row
+    unit: str  # of those times
     rows: int = 0
     known: int = 0  # rows whose id the cohort file has
     timed: int = 0  # rows of the cohort's patients
     at_listing: int = 0
     early: int = 0  # before listing
     late: int = 0  # after the end of follow-up
+    late_in: Counter[str] = field(default_factory=Counter)  # as they would be in each unit
     latest: float = 0.0
 
-    def add(self, patient: Integers, time: Floats) -> None:
+    def add(self, patient: Integers, time: Floats, written_in: str) -> None:
         self.seen[patient] = True
         self.timed += len(time)
         self.at_listing += int((time == 0).sum())
         self.early += int((time < 0).sum())
-        self.late += int((time > self.time[patient]).sum())
+        end = self.time[patient]
+        self.late += int((time > end).sum())
+        for unit, days in VISIT_UNITS.items():
+            self.late_in[unit] += int((time * (days / VISIT_UNITS[written_in]) > end).sum())
         self.latest = max(self.latest, float(time.max(initial=0)))
+
+    def settle_unit(self, patient: Integers, times: Floats, given: str, named: str) -> str:
+        """Of the unit that was given and the one in the column's name, the longer, unless it can't be.
+
+        A column may have been converted and kept its name, so the name alone is not believed.
+        """
+        shorter, longer = sorted((given, named), key=VISIT_UNITS.__getitem__)
+        later = times > 0
+        if not later.any():
+            return given
+        late = times[later] * VISIT_UNITS[longer] / VISIT_UNITS[self.unit] > self.time[patient[later]]
+        return shorter if late.sum() > _ODDLY_LATE * later.sum() else longer
 
     def judge_ids(self, findings: Findings, key: str) -> None:
         # A history may cover a whole registry, or only the few who changed. It is odd if both seem so.
@@ -97,13 +117,21 @@ class Agreement:
             self.judge_dates(findings, key)
             return
         late_share, shortfall = self.late / after_listing, self.left[self.seen].max() / self.latest
+        # Visits go on to near the end of follow-up. So their unit is the longest that keeps them within it.
+        fitting = [other for other in VISIT_UNITS if self.late_in[other] <= _STRAYS * after_listing]
+        likely = fitting[-1] if fitting else unit
         if late_share > _ODDLY_LATE:
             sign = f"{late_share:.0%} of the history's later rows are after the end of follow-up"
         elif shortfall > _ODDLY_EARLY:
             sign = f"the history's last row comes within the first {1 / shortfall:.1%} of the longest wait"
+        elif VISIT_UNITS[likely] > VISIT_UNITS[unit]:
+            share = VISIT_UNITS[unit] / VISIT_UNITS[likely]
+            sign = f"nearly all the history's rows come within the first {share:.0%} of their follow-up"
         else:
             return
         doubt = f"By '{key}', {sign}. Its times must count from listing, in {unit}."
+        if likely != unit:
+            doubt += f" They would fit in {likely}: if that is their unit, name the column '{likely}'."
         if late_share > _PLAINLY_LATE or shortfall > _PLAINLY_EARLY:
             findings.refuse(doubt)
         else:

@@ -1,6 +1,5 @@
 """Read a registry's status history, which is by registration, and make one history of a person's."""
 
-import re
 from collections import Counter
 
 import numpy as np
@@ -26,9 +25,10 @@ from training.reading.layouts.presets import Preset
 from training.reading.options import ReadOptions, flag, renaming
 from training.reading.tables.table import loose
 from training.reading.values.cells import as_text, present
+from training.reading.values.date_text import seconds_of_day
+from training.reading.values.dates import times_of_day
 from training.reading.values.numbers import read_numbers, require_numbers
 
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:\.\d+)?\s*([AP]M)?", re.IGNORECASE)
 _STILL_OPEN = 1e9  # later than any end date
 
 
@@ -42,7 +42,8 @@ def registrations_as_subjects(
     patient = patient[kept]
     own = np.where(rows == patients.rows[patient], own[:, patient], np.nan)
     left = np.minimum(ends, patients.left_list[patient])
-    return Memberships(rows, begins, ends), Subjects(patient, begins, begins, left, own)
+    transplanted = left == patients.wait[patient]
+    return Memberships(rows, begins, ends), Subjects(patient, begins, begins, left, transplanted, own)
 
 
 class StatusFile(HistoryFile):
@@ -125,10 +126,10 @@ class StatusFile(HistoryFile):
         self._any_known |= bool((inactive | active).any())
         return np.where(inactive | active, inactive, np.nan)
 
-    def read_ranks(self, batch: Findings, rows: Integers) -> Floats:
+    def read_ranks(self, batch: Findings, key: str, rows: Integers) -> Floats:
         keys = batch.table.matches(self.further_names[0])
         if not keys:
-            return super().read_ranks(batch, rows)
+            return super().read_ranks(batch, key, rows)
         if self._file.end_date and self.patients.listings:
             ends = self.dates(batch, keys[0], "end date", self.patients.listings)
             return np.nan_to_num(ends[rows], nan=_STILL_OPEN)
@@ -140,21 +141,16 @@ def _times_of_day(batch: Findings, key: str) -> Floats:
     cells = present(batch, key, "role")
     batch.uses[key] = Use("time of day", "number", cells.null_count())
     if cells.dtype == pl.String:
-        seconds = {cell: _seconds(cell) for cell in cells.drop_nulls().unique()}
-        read = cells.replace_strict(seconds, default=None, return_dtype=pl.Float64) if seconds else cells
+        read = pl.Series(seconds_of_day(cells), nan_to_null=True).fill_null(
+            cells.cast(pl.Float64, strict=False)
+        )
         batch.unreadable(
             key, (read.is_null() & cells.is_not_null()).to_numpy(), "no time of day, as HH:MM:SS."
         )
         cells = read
+    elif key in batch.table.clocks:
+        return times_of_day(batch, key)
     return cells.to_physical().cast(pl.Float64).fill_null(0).to_numpy()
-
-
-def _seconds(text: str) -> float | None:
-    if not (clock := _CLOCK.search(text)):
-        return float(text) if re.fullmatch(r"[0-9]{1,6}(\.[0-9]+)?", text) else None
-    hours, half = int(clock[1]), (clock[4] or "").upper()
-    hours = hours % 12 + 12 * (half == "PM") if half else hours
-    return 3600.0 * hours + 60 * int(clock[2]) + int(clock[3] or 0)
 
 
 def by_person(periods: Periods, memberships: Memberships, patient: Integers, left: Floats) -> Periods:

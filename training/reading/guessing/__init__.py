@@ -69,7 +69,7 @@ def _inactive_flag(columns: Columns) -> Options:
     flags = []
     for key, kind in columns.kinds.items():
         if kind != "empty" and INACTIVITY.says(key):
-            read_inactive(trial := columns.trial(), key)
+            read_inactive(trial := columns.trial(), key, ())
             flags += [] if trial.problems else [key]
     return {"inactive": flags[0]} if len(flags) == 1 else {}
 

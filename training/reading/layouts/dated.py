@@ -6,7 +6,7 @@ from model_store.arrays import Flags, Floats
 from model_store.card import TimeUnit
 from model_store.errors import worded
 from training.reading.findings import Findings
-from training.reading.layouts.one_row import flagged, refuse_filled_wait, refuse_inverted_event
+from training.reading.layouts.one_row import flagged, placeholder, refuse_filled_wait, refuse_inverted_event
 from training.reading.layouts.patients import Listings, Patients
 from training.reading.layouts.rules import Rules
 from training.reading.layouts.ties import tied
@@ -53,10 +53,12 @@ def from_dates(findings: Findings, keys: dict[str, str], options: ReadOptions, u
         f"{name.get('death_date')} is filled, but {name.get('event')} says alive",
     )
     rules.forbid(end < listed, f"follow-up ends ({ends}) before listing ({name['listing_date']})")
-    rules.forbid(transplant < listed, f"the transplant ({name['transplant_date']}) is before listing")
-    rules.forbid(
-        transplant > end, f"the transplant ({name['transplant_date']}) is after the end of follow-up ({ends})"
-    )
+    for rows, when in (
+        (transplant < listed, "before listing"),
+        (transplant > end, f"after the end of follow-up ({ends})"),
+    ):
+        cause = placeholder(findings, keys["transplant_date"], rows)
+        rules.forbid(rows, f"the transplant ({name['transplant_date']}) is {when}", cause)
     rules.forbid_repeats(keys.get("id"))
     rules.close(event, 1.0 * ~np.isnan(transplant))
 

@@ -11,7 +11,7 @@ from model_store.card import TimeUnit
 from model_store.errors import worded
 from training.reading.findings import Findings
 from training.reading.layouts.listing_dates import read_listings
-from training.reading.layouts.one_row import flagged, refuse_filled_wait, refuse_inverted_event
+from training.reading.layouts.one_row import flagged, placeholder, refuse_filled_wait, refuse_inverted_event
 from training.reading.layouts.patients import Patients
 from training.reading.layouts.rules import Rules
 from training.reading.layouts.ties import TIES, not_after, tied, tied_as_printed, without_noise
@@ -58,11 +58,12 @@ def from_durations(
     rules.forbid(np.isnan(time), f"'{keys['time']}' is missing")
     rules.forbid(np.isnan(event), f"the outcome in '{keys['event']}' is missing")
     for role, values in (written | {"wait": wait}).items():
-        rules.forbid(values < 0, f"'{keys[role]}' is negative")
+        cause = placeholder(findings, keys[role], values < 0) if role == "wait" else ""
+        rules.forbid(values < 0, f"'{keys[role]}' is negative", cause)
     rules.forbid(
         wait > time,
         f"the transplant ('{keys['wait']}') is after the end of follow-up ('{keys['time']}')",
-        _other_clock(keys, wait, time),
+        placeholder(findings, keys["wait"], wait > time) or _other_clock(keys, wait, time),
     )
     rules.forbid(
         entry > time, f"the entry ('{keys.get('entry')}') is after the end of follow-up ('{keys['time']}')"

@@ -13,7 +13,7 @@ from training.reading.layouts.dated import outside_window
 from training.reading.layouts.patients import Listings
 from training.reading.layouts.rules import Rules
 from training.reading.options import ReadOptions
-from training.reading.values.dates import read_dates
+from training.reading.values.dates import Calendar, read_dates
 
 
 def read_listings(
@@ -22,25 +22,30 @@ def read_listings(
     keys: dict[str, str],
     options: ReadOptions,
     patient: Integers | None = None,
+    of_intervals: Calendar | None = None,
 ) -> Listings | None:
-    """`patient` numbers the patients where each has several rows, any one of which may hold the date."""
-    if (key := keys.get("listing_date")) is None:
+    """`patient` numbers the patients where each has several rows, any one of which may hold the date.
+
+    Where start/stop rows are dates, `of_intervals` has them, with any date of listing. Without one, a patient
+    is listed at their first start.
+    """
+    if (key := keys.get("listing_date") or (keys["start"] if of_intervals else None)) is None:
         return None
-    calendar = read_dates(findings, {key: "listing date"}, options)
+    calendar = of_intervals or read_dates(findings, {key: "listing date"}, options)
     listed = own = calendar.columns[key]
     if patient is not None:
         earliest = np.full(len(own), np.nan)
         np.fmin.at(earliest, patient, own)
         listed = earliest[patient]
         rules.forbid(
-            own > listed,
+            (own > listed) & ("listing_date" in keys),
             f"'{key}' differs between one patient's rows",
             worded("{--listing-date} should name the date from which all of a patient's times count."),
         )
-    if calendar.in_years and not np.any(listed % 1 > 0):
+    if calendar.in_years and not of_intervals and not np.any(listed % 1 > 0):
         findings.table.notes["listing dates"] = "whole years, taken at their middle"
         listed = listed + 0.5
-    if not calendar.anchored:
+    if not (calendar.anchored or of_intervals):
         findings.refuse(
             f"Column '{key}' holds numbers that are neither years nor days from a known date. Write the "
             + worded("dates as YYYY-MM-DD, or leave out {--listing-date}.")

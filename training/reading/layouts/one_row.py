@@ -3,18 +3,22 @@
 The signs are patterns that no real cohort has, though no single row is impossible.
 """
 
+import re
+
 import numpy as np
 
-from model_store.arrays import Floats
-from model_store.errors import worded
+from model_store.arrays import Flags, Floats
+from model_store.errors import Mention, worded
 from training.reading.findings import Findings
 from training.reading.layouts.patients import Patients
 from training.reading.layouts.rules import Rules
 from training.reading.options import ReadOptions
+from training.reading.values.cells import as_text, present
 from training.reading.values.flags import read_transplanted
 
 _PATTERN = 10  # patients; fewer may be chance
 _DEATHS_AT_TRANSPLANT = 5
+_PLACEHOLDERS = 3  # the fewest equal cells that are no slip
 
 
 def flagged(
@@ -47,6 +51,21 @@ def flagged(
             f"({findings.table.where(overruled)}). Check that it is the right column.",
         )
     return np.where(flag == 1, moment, np.nan)
+
+
+def placeholder(findings: Findings, key: str, impossible: Flags) -> str:
+    """The likely cause, if most of the impossible waits or dates of transplant are one and the same."""
+    if impossible.sum() < _PLACEHOLDERS:
+        return ""
+    cells = as_text(present(findings, key, "role")).filter(impossible)
+    commonest = cells.mode().sort()[0]
+    if (cells == commonest).sum() < max(_PLACEHOLDERS, 0.8 * len(cells)):
+        return ""
+    code = re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", commonest)
+    return worded(
+        "They share one value, as a code does. If it stands for no transplant, give {}.",
+        Mention(f"--missing {key}={code}"),
+    )
 
 
 def refuse_filled_wait(findings: Findings, keys: dict[str, str], patients: Patients) -> None:

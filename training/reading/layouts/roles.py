@@ -58,14 +58,20 @@ def choose_layout(options: ReadOptions) -> Layout:
             else "Use the options of one layout"
         )
         raise InputError(worded("The {} layout takes no {}. {}.", layout, joined(", ", foreign), mend))
-    undated = layout not in ("dates", "srtr", "star") and not options.listing_date
-    if undated and (of_dates := [flag(option) for option in _CALENDAR if getattr(options, option)]):
-        raise InputError(
-            worded("The {} layout takes no {} without {--listing-date}.", layout, joined(", ", of_dates))
-        )
+    if layout in ("durations", "illness-death"):  # start/stop rows may yet turn out to be dates
+        refuse_idle_calendar(options, layout)
     if options.listed_from and options.listed_to and options.listed_from > options.listed_to:
         raise InputError(worded("{--listed-from} is later than {--listed-to}, which leaves nobody."))
     return layout
+
+
+def refuse_idle_calendar(options: ReadOptions, layout: Layout) -> None:
+    """For a file whose times are no dates."""
+    of_dates = [flag(option) for option in _CALENDAR if getattr(options, option)]
+    if of_dates and not options.listing_date:
+        raise InputError(
+            worded("The {} layout takes no {} without {--listing-date}.", layout, joined(", ", of_dates))
+        )
 
 
 def implied_layout(roles: set[str]) -> Layout | None:

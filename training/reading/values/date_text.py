@@ -5,12 +5,15 @@ import unicodedata
 from datetime import date
 from functools import lru_cache
 
+import numpy as np
 import polars as pl
 
+from model_store.arrays import Floats
 from training.reading.options import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1901, 2098  # outside them lie placeholders, such as 1900-01-01 and 9999-12-31
+LAST_SHIFTED_YEAR = 2499  # to hide who they are, some files move each patient's dates far into the future
 
 _CENTURY_TURNS = 50  # nobody was listed for a transplant before 1950
 _MONTHS = (  # without accents
@@ -37,7 +40,8 @@ _CLOCK = (
 )
 _ZONE = r"( ?([A-Z]{1,5}|[A-Z]+(/[A-Z_-]+)+))?( ?[-+][0-9:]{1,5})?( [A-Z]{2,5}| ?\([A-Z ]+\)|\[[A-Z/_-]+\])?"
 # Java and the Unix `date` put the year last, after the time.
-_TIME_OF_DAY = rf"(?i)(?<day>[0-9日])({_CLOCK}) ?([AP]\.?M\.?)?{_ZONE}(?<year> [0-9]{{4}})?$"
+_TIME_OF_DAY = rf"(?i)(?<day>[0-9日])(?<clock>{_CLOCK}) ?((?<half>[AP])\.?M\.?)?{_ZONE}(?<year> [0-9]{{4}})?$"
+_CLOCK_PARTS = r"([0-9]{1,2})[:.]?([0-9]{2})(?:[:.]?([0-9]{2}))?"
 _UNUSUAL_SPACE = r"[\u00a0\u2009\u202f]"  # browsers and Java write a narrow one before AM and PM
 _LONGEST_DAY = len("2020-01-31")
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?[.,]* +")
@@ -61,9 +65,27 @@ def without_time(cells: pl.Series) -> pl.Series:
     return cells.str.replace_all(_UNUSUAL_SPACE, " ").str.replace(_TIME_OF_DAY, "${day}${year}")
 
 
+def seconds_of_day(cells: pl.Series) -> Floats:
+    """The time of day in each text, alone or after a date; NaN where there is none."""
+    after_a_digit = cells.str.replace_all(_UNUSUAL_SPACE, " ").str.replace(r"^([0-9]{1,2}:)", "0 $1")
+    found = after_a_digit.str.extract_groups(_TIME_OF_DAY).struct
+    parts = found["clock"].str.extract_groups(_CLOCK_PARTS).struct.unnest().cast(pl.Float64)
+    hours, minutes, seconds = (part.to_numpy() for part in parts)
+    afternoon = (found["half"].str.to_uppercase() == "P").cast(pl.Float64).to_numpy()
+    hours = np.where(np.isnan(afternoon), hours, hours % 12 + 12 * afternoon)
+    since_midnight: Floats = 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
+    return since_midnight
+
+
 def are_dates(cells: pl.Series) -> int:
     """How many of these texts are dates, in any order."""
     return sum(bool(readings(cell)) for cell in without_time(cells))
+
+
+def is_real_date(text: str) -> bool:
+    """Whether the text is a date in some order, and no placeholder."""
+    days = readings(without_time(pl.Series([text]))[0]).values()
+    return any(FIRST_YEAR <= day.year <= LAST_SHIFTED_YEAR and day.year != LAST_YEAR + 1 for day in days)
 
 
 def lacks_day(text: str) -> bool:

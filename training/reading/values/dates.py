@@ -16,10 +16,12 @@ from training.reading.options import DateOrder, ReadOptions
 from training.reading.values.cells import as_text, present
 from training.reading.values.date_text import (
     FIRST_YEAR,
+    LAST_SHIFTED_YEAR,
     LAST_YEAR,
     ORDERS,
     lacks_day,
     readings,
+    seconds_of_day,
     without_time,
 )
 from training.reading.values.numbers import looks_numeric, read_numbers
@@ -28,6 +30,8 @@ _EXCEL_ZERO = date(1899, 12, 30)
 _SURELY_EXCEL = 30_000  # 1982 in Excel's count of days, but past 2040 in SAS's, Stata's or R's
 _SERIALS = (3_000, 73_000)
 _FIRST_LISTINGS = 1950  # a count of days from before then is never small or negative
+_FUTURE = 2050  # dates from this year on are slips or placeholders, unless they are many and unlike
+_SHIFTED_SHARE, _LONGEST_FOLLOW_UP = 0.1, 100  # of a column's distinct dates; years
 _ORDER_NAMES = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 _NO_DAY = (
     "a month and a year, but the day is lacking. Export whole dates or, if the day is not known, write "
@@ -43,6 +47,7 @@ class Calendar:
     in_years: bool = False
     order: DateOrder | None = None  # in which they were read, if that made a difference
     anchored: bool = True  # False for counts of days from one that is not known
+    last_year: int = LAST_YEAR  # in which a date was believed
 
     def at(self, day: date) -> float:
         if not self.in_years:
@@ -109,11 +114,16 @@ class _Column:
 
 
 def read_dates(
-    findings: Findings, roles: dict[str, str], options: ReadOptions, usual: DateOrder | None = None
+    findings: Findings,
+    roles: dict[str, str],
+    options: ReadOptions,
+    usual: DateOrder | None = None,
+    last_year: int | None = None,
 ) -> Calendar:
     """Read the columns that `roles` describes by key; the listing date comes first.
 
-    `usual` is the order to take where the cells allow several.
+    `usual` is the order to take where the cells allow several. `last_year` is that of another file's
+    calendar, with which these dates belong.
     """
     columns = [_Column(findings, key) for key in roles]
     order = options.date_order or _settle_order(findings, columns, usual)
@@ -131,11 +141,12 @@ def read_dates(
         calendar = Calendar({column.key: column.numbers for column in columns}, in_years=True)
         _refuse_months_as_decimals(findings, columns, numbers)
     else:
-        kind, low, high = "date", day_number(date(FIRST_YEAR, 1, 1)), day_number(date(LAST_YEAR + 1, 1, 1))
+        last_year = last_year or _last_year(columns[0].days[order])
+        kind, low, high = "date", day_number(date(FIRST_YEAR, 1, 1)), day_number(date(last_year + 1, 1, 1))
         absolute = bool(written or options.study_end or options.listed_from or options.listed_to)
         serials, anchored = _serials(findings, columns, numbers, absolute)
         days = {c.key: np.fmin(c.days[order], own) for c, own in zip(columns, serials, strict=True)}
-        calendar = Calendar(days, anchored=anchored)
+        calendar = Calendar(days, anchored=anchored, last_year=last_year)
 
     for column in columns:
         values = calendar.columns[column.key]
@@ -150,12 +161,34 @@ def read_dates(
         findings.unreadable(
             column.key,
             unread,
-            f"not a {kind} from {FIRST_YEAR} to {LAST_YEAR} written like the "
+            f"not a {kind} from {FIRST_YEAR} to {calendar.last_year} written like the "
             f"others{f' ({_ORDER_NAMES[order]})' if 'date order' in findings.table.notes else ''}. "
             "Correct the cell (YYYY-MM-DD is always understood), "
             + worded("or name it with {--missing} if it stands for no date."),
         )
     return replace(calendar, order=order) if "date order" in findings.table.notes else calendar
+
+
+def times_of_day(findings: Findings, key: str) -> Floats:
+    """Seconds since midnight, which put the rows of one date in order; 0 where a cell gives none."""
+    if key in findings.table.clocks:
+        return np.nan_to_num(findings.table.clocks[key])
+    cells = present(findings, key, "role")
+    if cells.dtype != pl.String:
+        return np.zeros(len(cells))
+    written = cells.drop_nulls().unique()
+    if np.isnan(seconds := seconds_of_day(written)).all():
+        return np.zeros(len(cells))
+    return cells.replace_strict(written, pl.Series(np.nan_to_num(seconds)), default=0.0).to_numpy()
+
+
+def _last_year(listed: Floats) -> int:
+    """Later than usual where the dates were shifted into the future. A placeholder is one date, not many."""
+    years = 1970 + np.unique(listed[~np.isnan(listed)]) / YEAR
+    shifted = years[(years >= _FUTURE) & (years <= LAST_SHIFTED_YEAR)]
+    if len(shifted) < max(3, _SHIFTED_SHARE * len(years)):
+        return LAST_YEAR
+    return int(shifted.max()) + _LONGEST_FOLLOW_UP
 
 
 def _settle_order(findings: Findings, columns: Sequence[_Column], usual: DateOrder | None) -> DateOrder:

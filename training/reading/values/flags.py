@@ -19,6 +19,7 @@ from model_store.queries.encoding import fold
 from training.reading.findings import Findings, Use
 from training.reading.options import flag
 from training.reading.values.cells import as_text, present
+from training.reading.values.date_text import are_dates, is_real_date
 from training.reading.values.vocabulary import (
     DEATH,
     INACTIVITY,
@@ -33,10 +34,10 @@ from training.reading.values.vocabulary import (
     plain_words,
 )
 
-_YES_NO = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(
-    ("0", "false", "f", "no", "n"), False
+_YES_NO = dict.fromkeys(("1", "true", "t", "yes", "y", "checked"), True) | dict.fromkeys(
+    ("0", "false", "f", "no", "n", "unchecked"), False
 )
-# For the flags that have no option to name their values.
+# Only for a status and a removal. Who died or had a transplant is too weighty to rest on these.
 _YES_NO_ABROAD = dict.fromkeys(("sim", "si", "sí", "sì", "ja", "oui"), True) | dict.fromkeys(
     ("não", "nao", "nein", "non", "nee"), False
 )
@@ -56,7 +57,7 @@ class _Role(NamedTuple):
     wording: Wording
     words: Mapping[str, bool]  # the cells that need no label
     codings: str
-    several: str = ""  # the code of the warning that several values were read as no; none without --X-value
+    several: str  # the code of the warning that several values were read as no
 
     @property
     def option(self) -> str:
@@ -89,6 +90,7 @@ _INACTIVE = _Role(
     INACTIVITY,
     _YES_NO | _YES_NO_ABROAD | {"inactive": True, "suspended": True, "active": False},
     "0/1, true/false, yes/no and active/inactive",
+    "several_inactive_codes",
 )
 _REMOVED = _Role(
     "removed",
@@ -96,28 +98,41 @@ _REMOVED = _Role(
     "not removed",
     REMOVAL,
     _YES_NO | _YES_NO_ABROAD | {"removed": True},
-    "0/1, true/false and yes/no",
+    "0/1, true/false, yes/no and dates",
+    "several_removed_codes",
 )
 
 
-def read_inactive(findings: Findings, key: str) -> Floats:
-    """1 where no organ could be offered, 0 where one could, NaN where missing."""
-    return _read_plain(findings, key, _INACTIVE)
+def read_inactive(
+    findings: Findings, key: str, means_inactive: Sequence[str], *, whole: bool = True
+) -> Floats:
+    """1 where no organ could be offered, 0 where one could, NaN where missing.
+
+    Unless these cells are the `whole` record of the status, none of them need hold a value that was named.
+    """
+    column = _Flag(findings, key, _INACTIVE)
+    return column.values(column.as_told(means_inactive, whole) if means_inactive else column.as_named())
 
 
-def read_removed(findings: Findings, key: str) -> Floats:
-    """1 for a removal from the list, 0 for none, NaN where missing."""
-    return _read_plain(findings, key, _REMOVED)
-
-
-def _read_plain(findings: Findings, key: str, role: _Role) -> Floats:
-    column = _Flag(findings, key, role)
-    if column.rests_on_name() and role.wording.says(key) is False:
-        findings.refuse(
-            f"The name of column '{key}' suggests that its yes or 1 means {role.no}. "
-            + worded("Give {} a column in which it means {}.", flag(role.name), role.yes)
-        )
-    return column.values(column.as_written())
+def read_removed(findings: Findings, key: str, means_removal: Sequence[str]) -> Floats:
+    """1 for a removal from the list, 0 for none, NaN where missing. A date of removal is a yes."""
+    column = _Flag(findings, key, _REMOVED)
+    if means_removal:
+        return column.values(column.as_told(means_removal))
+    cells = as_text(present(findings, key, "role"))
+    written = cells.drop_nulls().unique()
+    if 2 * are_dates(written) <= len(written):
+        return column.values(column.as_named())
+    dated = cells.is_in([cell for cell in written if is_real_date(cell)]).fill_null(False).to_numpy()
+    findings.unreadable(
+        key,
+        cells.is_not_null().to_numpy() & ~dated,
+        worded(
+            "not a date like the others. Correct the cell, or name it with {--missing} if it stands for none."
+        ),
+    )
+    findings.count(f"rows with a date in '{key}', read as removed", dated)
+    return np.where(dated, 1.0, np.nan)
 
 
 def read_event(findings: Findings, key: str, means_death: Sequence[str]) -> Floats:
@@ -141,6 +156,12 @@ def read_transplanted(findings: Findings, key: str, means_transplant: Sequence[s
     if column.rests_on_name() and names_no_transplant(key):
         column.ask(f"The name of column '{key}' suggests that its yes or 1 may mean no transplant.")
     return column.values(column.as_written())
+
+
+def none_holds(key: str, role: str) -> str:
+    return worded(
+        "No cell of column '{}' holds what {} names. Check its spelling.", key, flag(f"{role}_value")
+    )
 
 
 def _question_event_name(findings: Findings, column: "_Flag") -> None:
@@ -189,7 +210,7 @@ class _Flag:
             worded("{} Say which value means {} with {}.", doubt, self._role.yes, self._role.option)
         )
 
-    def as_told(self, told: Sequence[str]) -> Meanings:
+    def as_told(self, told: Sequence[str], required: bool = True) -> Meanings:
         """Yes for the values, or labels, that the user named."""
         role, yes = self._role, {_word(value) for value in told}
         meanings: Meanings = {
@@ -198,11 +219,8 @@ class _Flag:
         }
         others = {word for cell, word in self._words.items() if not meanings[cell]}
         misspelt = {word for word in others if _roughly(word) in map(_roughly, yes)}
-        if not any(meanings.values()):
-            self._findings.refuse(
-                worded("No cell of column '{}' holds what {} names. ", self.key, role.option)
-                + "Check its spelling."
-            )
+        if required and not any(meanings.values()):
+            self._findings.refuse(none_holds(self.key, role.name))
         elif misspelt:
             self._findings.unreadable(
                 self.key,
@@ -233,6 +251,12 @@ class _Flag:
             return by_code
         return {cell: by_label[cell] if cell in self.labels else None for cell in by_code}
 
+    def as_named(self) -> Meanings:
+        """As written, unless the column's name says the opposite of its role."""
+        if self.rests_on_name() and self._role.wording.says(self.key) is False:
+            self.ask(f"The name of column '{self.key}' suggests that its yes or 1 means {self._role.no}.")
+        return self.as_written()
+
     def rests_on_name(self) -> bool:
         """Whether the values say only yes or no, and leave it to the column's name to say to what."""
         if any(self._role.wording.says(label) is not None for label in self.labels.values()):
@@ -246,11 +270,11 @@ class _Flag:
         role, values = self._role, np.full(len(self._text), np.nan)
         if known := {cell: float(yes) for cell, yes in meanings.items() if yes is not None}:
             values = self._text.replace_strict(known, default=None, return_dtype=pl.Float64).to_numpy()
-        otherwise = role.several and worded(", or say which value means {} with {}", role.yes, role.option)
         self._findings.unreadable(
             self.key,
             np.isnan(values) & self._text.is_not_null().to_numpy(),
-            worded("the coding is none of {}. Correct the cell{}.", role.codings, otherwise),
+            f"the coding is none of {role.codings}. "
+            + worded("Correct the cell, or say which value means {} with {}.", role.yes, role.option),
         )
         shown = list(dict.fromkeys(self._shown(cell) for cell, yes in meanings.items() if yes))
         if shown and not self._in_doubt:

@@ -11,6 +11,7 @@ from model_store.errors import worded
 from training.reading.findings import Findings, Use
 from training.reading.values.cells import as_text, present
 from training.reading.values.numbers import Numbers, read_numbers, require_numbers
+from training.reading.values.vocabulary import plain_words
 
 _SECOND = 1 / 86_400
 _DAYS_IN = {
@@ -22,6 +23,7 @@ _DAYS_IN = {
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60 * _SECOND),  # a bare "m" may be months
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), _SECOND),
 }
+VISIT_UNITS = {name: _DAYS_IN[name] for name in ("hours", "days", "weeks", "months", "years")}
 _NUMBER = r"[-+]?\d{1,15}(?:[.,]\d+)?"
 _PART = re.compile(rf"({_NUMBER}) ?([a-z]+),? ?")
 _PARTS = re.compile(rf"(?:{_NUMBER} ?[a-z]+,? ?)*")
@@ -47,6 +49,13 @@ def read_durations(findings: Findings, key: str, role: str, unit: TimeUnit) -> F
         values = require_numbers(findings, key, numbers, otherwise)
     findings.uses[key] = Use(role, "number", int(np.isnan(values).sum()), Use.range_of(values))
     return values
+
+
+def unit_named(name: str) -> str | None:
+    """The one of VISIT_UNITS that a column's name has, as `week` and `months_listed` do."""
+    lengths = {_DAYS_IN.get(word) for word in plain_words(name).split() if len(word) > 1}
+    units = [unit for unit, days in VISIT_UNITS.items() if days in lengths]
+    return units[0] if len(units) == 1 else None
 
 
 def span_parts(text: str, thousands: str = ",") -> list[tuple[float, float]]:

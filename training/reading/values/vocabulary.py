@@ -11,8 +11,10 @@ _NEGATION = r"\b(no|not|non|never|un|without|nao|nicht|kein|sem|sin|sans) ?(yet 
 _NOTHING = r"(?!)"  # matches no text
 _LEGEND = re.compile(r"(?<![\w.])(\d) ?[=:] ?([^\W\d][^\d,;()/]*)")
 _ANSWERS = {
-    **dict.fromkeys(("1", "true", "t", "yes", "y", "sim", "si", "ja", "oui", "tak"), True),
-    **dict.fromkeys(("0", "false", "f", "no", "n", "nao", "nein", "non", "nee", "nej", "nie"), False),
+    **dict.fromkeys(("1", "true", "t", "yes", "y", "sim", "si", "ja", "oui", "tak", "checked"), True),
+    **dict.fromkeys(
+        ("0", "false", "f", "no", "n", "nao", "nein", "non", "nee", "nej", "nie", "unchecked"), False
+    ),
     **dict.fromkeys(("event", "failure", "failed"), True),
     **dict.fromkeys(("no event", "no failure", "none"), False),
 }
