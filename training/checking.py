@@ -6,10 +6,13 @@ from model_store.card import DecisionTimes, FlowStep, Notice
 from model_store.errors import InputError
 from training.cohort.cohort import Cohort
 from training.fit import screen
+from training.reading.clashes import refuse_clashing_options
 from training.reading.cohorts import build_cohort, open_cohort
-from training.reading.findings import Findings, Use
+from training.reading.findings import MOST_LEVELS, Findings, Use
 from training.reading.guessing import guess_options, kind_of
-from training.reading.options import ReadOptions
+from training.reading.guessing.blanks import blanks_for, blanks_in
+from training.reading.layouts.roles import choose_layout
+from training.reading.options import ReadOptions, validated
 from training.reading.tables import Source
 from training.reading.values.cells import present
 from training.rows.spells import split
@@ -27,11 +30,14 @@ class Checked(BaseModel):
     file: dict[str, str]
     columns: list[Column]
     ranges: dict[str, tuple[float, float]]  # of the times and numeric covariates, by column
+    levels: dict[str, list[str]]  # of the categorical covariates that have few
     flow: list[FlowStep]
     decision_times: DecisionTimes | None
     warnings: list[Notice]
     refusal: str | None
     suggested: dict[str, str]  # options, where none were given and the columns are not the standard ones
+    blanks: dict[str, str]  # what each word in capitals among them stands for
+    suggestion_refusal: str | None  # why `train` refused the guess, when it was tried
 
 
 def check_cohort(source: Source, options: ReadOptions, settings: FitSettings) -> Checked:
@@ -47,20 +53,44 @@ def check_cohort(source: Source, options: ReadOptions, settings: FitSettings) ->
     except InputError as error:
         refusal = str(error)
     lost = len(findings.table) and not (findings.uses or options.roles or options.layout)
+    suggested, suggestion_refusal = _suggestion(findings, options, settings) if lost else ({}, None)
     of_history = {f"history: {key}": use for key, use in findings.history_uses.items()}
+    uses = findings.uses | of_history
     return Checked(
         file=dict(findings.table.notes),
         columns=[
             *(_column(key, _use(findings, key)) for key in findings.table.names),
             *(_column(key, use) for key, use in of_history.items()),
         ],
-        ranges={key: use.range for key, use in (findings.uses | of_history).items() if use.range},
+        ranges={key: use.range for key, use in uses.items() if use.range},
+        levels={key: sorted(use.levels) for key, use in uses.items() if 0 < len(use.levels) <= MOST_LEVELS},
         flow=flow,
         decision_times=decision_times,
         warnings=warnings,
         refusal=refusal,
-        suggested=guess_options(findings, options) if lost else {},
+        suggested=suggested,
+        blanks=blanks_in(suggested),
+        suggestion_refusal=suggestion_refusal,
     )
+
+
+def _suggestion(
+    findings: Findings, given: ReadOptions, settings: FitSettings
+) -> tuple[dict[str, str], str | None]:
+    """A guess without blanks is tried as `train` would take it. If that fails, the refusal comes with it."""
+    guess = guess_options(findings, given, "age" if settings.age is None else settings.age)
+    if blanks_in(guess):
+        return guess, None
+    trial = findings
+    try:
+        options = validated(ReadOptions, dict(given) | guess)
+        # The table is kept, since a pipe can be read only once.
+        trial = Findings(findings.table, options)
+        refuse_clashing_options(options, choose_layout(options))
+        screen(build_cohort(trial, options), settings)
+    except InputError as error:
+        return guess | blanks_for(error.message, trial, guess), str(error)
+    return guess, None
 
 
 def _use(findings: Findings, key: str) -> Use:

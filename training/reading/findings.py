@@ -13,6 +13,7 @@ from training.reading.options import Dialect, suggestion
 from training.reading.tables import Table
 
 _MOST_NAMES = 60
+MOST_LEVELS = 12  # that are shown. A column with more may hold names
 
 
 class Use(NamedTuple):
@@ -22,17 +23,20 @@ class Use(NamedTuple):
     type: str
     missing: int
     range: tuple[float, float] | None = None  # of a time or a numeric covariate
+    levels: frozenset[str] = frozenset()  # of a categorical one; one more than MOST_LEVELS at most
 
     @classmethod
     def of_covariate(cls, role: str, column: pl.Series) -> "Use":
         if column.dtype == pl.String:
-            return cls(role, "category", column.null_count())
+            levels = frozenset(column.drop_nulls().unique().head(MOST_LEVELS + 1))
+            return cls(role, "category", column.null_count(), levels=levels)
         return cls(role, "number", column.null_count(), cls.range_of(column.to_numpy()))
 
     def joined(self, later: "Use") -> "Use":
         """Of a column that is read in parts."""
         ends = np.array([*(self.range or ()), *(later.range or ())])
-        return later._replace(missing=self.missing + later.missing, range=self.range_of(ends))
+        levels = frozenset(sorted(self.levels | later.levels)[: MOST_LEVELS + 1])
+        return later._replace(missing=self.missing + later.missing, range=self.range_of(ends), levels=levels)
 
     @staticmethod
     def range_of(values: Floats) -> tuple[float, float] | None:

@@ -9,7 +9,9 @@ from training.reading.layouts.patients import Patients
 _SAMPLE = 20_000  # patients; a copy of the outcome shows as well in these as in millions
 _SURPRISE = 12.0  # minus the log of the chance below which a pattern is no coincidence
 _FEWEST = 10
-_HARDLY = 0.2  # of the early events that a group would have by chance
+# Of the early events that a group would have by chance. Those not yet on dialysis, who rightly lack its
+# duration, have a fifth of the early deaths on São Paulo's list.
+_HARDLY = 0.05
 
 
 class Outcomes:
@@ -46,8 +48,8 @@ class Outcomes:
             return False
         if of_donor:  # a living donor has no risk index, and gives an organ that is soon had and seldom fails
             return _immortal(filled, *self._grafted)
-        return any(
-            _immortal(group, *spell) for group in (filled, ~filled) for spell in (self._waiting, self._living)
+        return _immortal(filled, *self._living) or any(
+            _immortal(own, *self._waiting) for own in (filled, ~filled)
         )
 
     def leak(self, column: pl.Series, *, at_listing: bool = True) -> str | None:

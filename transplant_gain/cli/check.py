@@ -32,7 +32,7 @@ def check(
 
     given = without_train_options(read_config(config)) | reading | fitting
     checked = check_cohort(file, *split_options(given))
-    typed = ({"config": config} if config else {}) | reading
+    typed = ({"config": config} if config else {}) | reading | fitting
     command = _command(file, typed | checked.suggested) if checked.suggested else None
     if as_json:
         print(
@@ -58,8 +58,9 @@ def _show(checked: "Checked", command: str | None) -> None:
     show_table(checked.file.items(), "<<")
     show("\nColumns")
     ranges = {name: f"{low:.6g} to {high:.6g}" for name, (low, high) in checked.ranges.items()}
+    ranges |= {name: ", ".join(levels) for name, levels in checked.levels.items()}
     columns = [(c.name, c.role, c.type, f"{c.missing:,}", ranges.get(c.name, "")) for c in checked.columns]
-    show_table([("name", "role", "type", "missing", "range"), *columns], "<<<><")
+    show_table([("name", "role", "type", "missing", "range or levels"), *columns], "<<<><")
     show()
     show_flow(checked.flow)
     show_decision_times(checked.decision_times)
@@ -67,4 +68,9 @@ def _show(checked: "Checked", command: str | None) -> None:
     if command:
         show("\nA guess at the options. Fill in any word in capitals, and keep only the covariates that were")
         show(f"known at listing:\n  {command}")
+        for blank, meaning in checked.blanks.items():
+            show(f"{blank} is {meaning}.")
+        if checked.suggestion_refusal:
+            lead = "Why it is left open" if checked.blanks else "The file needs mending even so"
+            show(f"{lead}: {checked.suggestion_refusal}")
     show("\n`train` would refuse this file." if checked.refusal else "\n`train` would accept this file.")

@@ -75,7 +75,7 @@ class HistoryFile:
         try:
             for cells in open_batches(options.history, dialect, wanted, star=options.layout == "star"):
                 batch = Findings(cells, dialect)
-                own_id, moment, dated = self._find_columns(batch)
+                own_id, moment, dated = self.find_columns(batch)
                 self._lend_labels(cells)
                 self._add(batch, ids.rows_of(read_ids(batch, own_id)), subject_of_rows, own_id, moment, dated)
                 self._gather(batch)
@@ -129,7 +129,7 @@ class HistoryFile:
             batch.refuse("One file has dates and the other decimal years. Write both alike.")
         return dates
 
-    def _find_columns(self, batch: Findings) -> tuple[str, str, bool]:
+    def find_columns(self, batch: Findings) -> tuple[str, str, bool]:
         """The keys of the identifier and of the time or date, and whether it is a date."""
         table = batch.table
 

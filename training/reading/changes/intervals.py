@@ -8,6 +8,7 @@ import polars as pl
 
 from model_store.arrays import Integers
 from model_store.errors import worded
+from model_store.queries.encoding import fold
 from training.reading.changes.log import Log
 from training.reading.covariates import read_column
 from training.reading.findings import Findings, Use, listing
@@ -63,9 +64,17 @@ def log_intervals(
 
 
 def who_changes(
-    findings: Findings, patients: Patients, intervals: Intervals, columns: Sequence[pl.Series]
+    findings: Findings,
+    patients: Patients,
+    intervals: Intervals,
+    columns: Sequence[pl.Series],
+    age: str = "age",
 ) -> dict[str, Integers]:
-    """For each covariate that changes while anyone waits, those patients. `columns` hold the first values."""
+    """For each covariate that changes while anyone waits, those patients. `columns` hold the first values.
+
+    The `age` is not among them: the model itself adds the time since listing.
+    """
+    columns = [column for column in columns if fold(column.name) != fold(age)]
     patient = patients.of_rows(len(findings.table))[intervals.rows]
     later = intervals.waiting & (patient >= 0) & (intervals.rows != patients.rows[patient])
     later &= intervals.start < patients.left_list[patient]

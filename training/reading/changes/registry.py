@@ -22,6 +22,7 @@ from training.reading.changes.periods import (
 from training.reading.findings import Findings, Use, listing
 from training.reading.layouts.patients import Memberships, Patients
 from training.reading.layouts.presets import Preset
+from training.reading.layouts.statuses import inactive_by_code
 from training.reading.options import ReadOptions, flag, renaming
 from training.reading.tables.table import loose
 from training.reading.values.cells import as_text, present
@@ -74,6 +75,9 @@ class StatusFile(HistoryFile):
             if carried := self._file.covariates.get(loose(column.name)):
                 self.value_names[column.name] = self._names[carried.column]
         self._unknown, self._any_known = Counter[float](), False
+        lists = [present(findings, key, "role") for key in findings.table.matches(self._names[preset.organ])]
+        organs = [options.organ or "", *(cell for cells in lists for cell in as_text(cells).drop_nulls()[:1])]
+        self._organ = next((organ.strip().upper()[:2] for organ in organs if organ), None)
 
     def read_registrations(self, memberships: Memberships) -> None:
         findings, usual = self.findings, self._preset.registration
@@ -103,7 +107,30 @@ class StatusFile(HistoryFile):
             else:
                 findings.refuse(f"{unknown} " + mend)
 
+    def find_columns(self, batch: Findings) -> tuple[str, str, bool]:
+        as_usual = self.status_name == self._file.status
+        if (
+            self._file.without_status
+            and as_usual
+            and self.value_names
+            and not batch.table.matches(self.status_name)
+        ):
+            self.status_name = ""
+            batch.warn(
+                "history_without_status",
+                f"There is no column {self._file.status}, as in {self._file.without_status}, so a "
+                "registration counts as active until its removal. For the inactive periods, append the rows "
+                "of the status history.",
+            )
+        return super().find_columns(batch)
+
     def mend(self, name: str, option: str) -> str:
+        if name == self._file.status and self._file.without_status:
+            return worded(
+                "If this is {}, give {--updated cpra}. If your extract calls it otherwise, give {}.",
+                self._file.without_status,
+                renaming(name),
+            )
         if name in self._file.columns:
             return worded("If your extract calls it otherwise, give {}.", renaming(name))
         offered = f" The preset offers: {listing(list(self._file.covariates))}." * (option == "updated")
@@ -120,11 +147,11 @@ class StatusFile(HistoryFile):
             return super().read_status(batch, key, rows)
         codes = require_numbers(batch, key, read_numbers(batch, key, "role"))[rows]
         batch.uses[key] = Use("status code", "number", int(np.isnan(codes).sum()))
-        inactive, active = np.isin(codes, self._file.inactive), np.isin(codes, self._file.active)
-        unknown, counts = np.unique(codes[~(inactive | active | np.isnan(codes))], return_counts=True)
+        status = inactive_by_code(codes, self._organ)
+        unknown, counts = np.unique(codes[np.isnan(status) & ~np.isnan(codes)], return_counts=True)
         self._unknown.update(dict(zip(unknown.tolist(), counts.tolist(), strict=True)))
-        self._any_known |= bool((inactive | active).any())
-        return np.where(inactive | active, inactive, np.nan)
+        self._any_known |= not np.isnan(status).all()
+        return status
 
     def read_ranks(self, batch: Findings, key: str, rows: Integers) -> Floats:
         keys = batch.table.matches(self.further_names[0])

@@ -29,9 +29,14 @@ __all__ = ["guess_options", "kind_of"]
 
 _TELLING_ROLES = (("start", "stop"), ("listing_date", "transplant_date", "last_date"), ("time", "wait"))
 
+_UNFIT = ("identifier_like", "gaps_follow_time")  # the warnings that keep a covariate out
 
-def guess_options(findings: Findings, given: ReadOptions) -> Options:
-    """Options by name, with COLUMN, VALUE or UNIT where the file does not show the answer."""
+
+def guess_options(findings: Findings, given: ReadOptions, age: str = "age") -> Options:
+    """Options by name, with COLUMN, VALUE or UNIT where the file does not show the answer.
+
+    `age` names the covariate that the fit would take for the age.
+    """
     table = findings.table
     for layout, preset in PRESETS.items():
         if table.matches(preset.person) and table.matches(preset.listed):
@@ -45,7 +50,7 @@ def guess_options(findings: Findings, given: ReadOptions) -> Options:
         names = {loose(name): name for name in (*(column.name for column in covariates), *given.updated)}
         options["covariates"] = ",".join(names.values())
         if patients.intervals and (
-            changing := who_changes(columns.trial(), patients, patients.intervals, covariates)
+            changing := who_changes(columns.trial(), patients, patients.intervals, covariates, age)
         ):
             options["updated"] = ",".join(changing)
         options |= inactive
@@ -85,7 +90,7 @@ def _covariates(columns: Columns, options: Options, patients: Patients) -> list[
             continue
         trial = columns.trial()
         read = read_covariates(trial, [key], settings, patients, roles)
-        if not trial.problems and not any(warning.code == "identifier_like" for warning in trial.warnings):
+        if not trial.problems and not any(warning.code in _UNFIT for warning in trial.warnings):
             usable += [column for column in read if column.count()]  # an organ's is empty at listing
     return usable
 
@@ -106,4 +111,6 @@ def _patients(columns: Columns, options: Options) -> Patients:
     moment = options.get("wait") or options.get("transplant_date") or COLUMN
     recipient = np.zeros(count, bool) if moment == COLUMN else columns.filled(moment)
     dead = np.zeros(count, bool) if died is None else died == 1
-    return Patients(np.arange(count), np.zeros(count), np.ones(count), dead, np.where(recipient, 0, np.nan))
+    time = columns.spans(options["time"]) if options.get("time", COLUMN) != COLUMN else None
+    time = np.ones(count) if time is None else np.nan_to_num(time)
+    return Patients(np.arange(count), np.zeros(count), time, dead, np.where(recipient, time, np.nan))

@@ -64,7 +64,8 @@ class Columns:
         values = read_durations(self.trial(), key, "time", self.given.time_unit or "days")
         known = values[~np.isnan(values)]
         is_flag = np.isin(known, (0, 1, 2)).all()
-        return None if is_flag or np.mean(known < 0) > 0.02 else values
+        may_be_negative = ROLE_WORDS["start"].fit(key)  # on a row that gives the values at listing
+        return None if is_flag or (np.mean(known < 0) > 0.02 and not may_be_negative) else values
 
     @cached_property
     def dates(self) -> dict[str, Floats]:

@@ -21,7 +21,7 @@ from training.reading.guessing.flags import (
 )
 from training.reading.guessing.names import Fit, unit_in
 from training.reading.layouts.patients import number_patients
-from training.reading.layouts.ties import not_after
+from training.reading.layouts.ties import not_after, tied_as_printed
 from training.reading.tables.table import loose
 from training.reading.values.spans import span_parts
 
@@ -29,6 +29,7 @@ Options = dict[str, str]
 
 UNIT = "UNIT"
 _SLIPS = 0.02  # the share of rows that may be faulty in a column that is nonetheless the right one
+_SOME_REPEAT = 0.9  # patients for each row, under which the repeats are no slips
 _PATTERN = 10  # patients; fewer may be chance
 _NO_ROLE = re.compile(r"birth|dob|born|dialys|diagnos", re.IGNORECASE)  # of a date
 
@@ -120,17 +121,29 @@ def _code_of_all(columns: Columns, key: str, rows: Flags) -> str | None:
 
 
 def guess_intervals(columns: Columns) -> Options:
-    spans = _named_spans(columns, "start", "stop")
-    start, stop = (
-        _best(role, {key: fit for key, fit in columns.named(role).items() if key in spans}, spans)
-        for role in ("start", "stop")
-    )
-    if COLUMN not in (start, stop) and not _nearly_all(not_after(spans[start], spans[stop]) <= spans[stop]):
-        start = stop = COLUMN
     identifier = _identifier(columns) or {"id": COLUMN}
+    patient = np.arange(len(columns.table))
+    if identifier["id"] != COLUMN:
+        patient = number_patients(columns.text(identifier["id"]))
+    # With one row a patient, a start date and an end date are those of listing and of the last follow-up.
+    repeats = len(np.unique(patient)) < _SOME_REPEAT * len(patient)
+    dates = {key: days for key, days in columns.dates.items() if repeats and columns.kinds[key] == "date"}
+    spans = _named_spans(columns, "start", "stop") | dates
+    starts, stops = (
+        {k: fit for k, fit in columns.named(role).items() if k in spans} for role in ("start", "stop")
+    )
+    if starts and stops:
+        pairs = [
+            (start, stop)
+            for start, stop in product(starts, stops)
+            if (start in dates) == (stop in dates) and _are_intervals(spans[start], spans[stop], patient)
+        ]
+        stops = {stop: stops[stop] for _, stop in pairs}
+        if pairs or not repeats:  # or else the starts may be right, and the stops lacking
+            starts = {start: starts[start] for start, _ in pairs}
+    start, stop = _best("start", starts, spans), _best("stop", stops, spans)
     flags = transplant_flags(columns)
     if COLUMN not in (start, identifier["id"]):
-        patient = number_patients(columns.text(identifier["id"]))
         flags = [flag for flag in flags if _switches_on(flag, spans[start], patient)]
     return {
         "start": start,
@@ -138,8 +151,17 @@ def guess_intervals(columns: Columns) -> Options:
         **guess_event(columns).options("event"),
         **only_flag(flags).options("transplanted"),
         **identifier,
-        "time_unit": _time_unit(columns, start, stop),
+        **({} if start in dates else {"time_unit": _time_unit(columns, start, stop)}),
     }
+
+
+def _are_intervals(start: Floats, stop: Floats, patient: Integers) -> bool:
+    """Whether rows end after they start, and just where their patient's next one does."""
+    order = np.lexsort((stop, start, patient))
+    continues = np.diff(patient[order]) == 0
+    next_start, own_stop = start[order[1:]][continues], stop[order[:-1]][continues]
+    joined = tied_as_printed(next_start, own_stop) == own_stop
+    return _nearly_all(not_after(start, stop) <= stop) and 2 * joined.sum() >= len(joined)
 
 
 def _switches_on(flag: FlagGuess, start: Floats, patient: Integers) -> bool:

@@ -61,8 +61,8 @@ ROLE_WORDS = {
         "end|exit|stop|censor(ed|ing)?|last|visit|seen|contact",
         f"{_DATE}|alive|known",
     ),
-    "start": _Words("^t?start|^t0$", "^(begin|from)", _SPAN_FILLERS),
-    "stop": _Words("^t?stop|^t1$", "^(t?end|to$)", _SPAN_FILLERS),
+    "start": _Words("^t?start|^t0$", "^(begin|from)", f"{_SPAN_FILLERS}|date|dt|day"),
+    "stop": _Words("^t?stop|^t1$", "^(t?end|to$)", f"{_SPAN_FILLERS}|date|dt|day"),
     "event": _Words(
         f"{_DEATH}|mortality|^event$",
         "status|stat|delta|outcome|event|vital|alive|living|surviv(al|ed|or)|cens(or|ored)?|cnsr|^os",
@@ -88,6 +88,7 @@ _AFTER_LISTING = re.compile(
     r"transpl|\b[khl]?tx|tx\b|graft|donor|\bdon\b|\bkd[pr]i\b|\bcold\b|\bcit\b|mismatch|reject|\bdgf\b"
     r"|induction|immunosup|\bpost(?! ?code|al|code)|\bafter\b|discharg|\blos\b|length of stay|relaps|recur"
     r"|death|\bdied|\bdead|deceas|\balive|surviv|mortal|\bcens(?!us)|\bcnsr|outcome|\bevent|remov|delist"
+    r"|\bvisit ?([2-9]|1\d)"
     r"|\bstill\b|follow|\bfu\b|\blast\b|\blatest|\bfinal\b|\bcurrent(?! smok)|\bwait|^(fu|vital )?stat(us)?$"
 )
 _A_TIME = re.compile(r"time\b|\btime|days\b|\bdate\b|\bdt\b")

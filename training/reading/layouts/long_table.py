@@ -36,6 +36,8 @@ def join_visits(findings: Findings, roles: dict[str, str], options: ReadOptions)
     of_patient = {*roles.values(), *(key for name in options.donor for key in table.matches(name))}
     visit = _visit_times(findings, visit_keys[0], options)
     at_listing, first_visit = _rows_at_listing(findings, patient, visit, roles)
+    # The model itself adds the time since listing to the age.
+    fixed = set(map(loose, table.names if options.covariates is None else options.covariates)) - {"age"}
     columns, ignored = [], []
     for key in (key for key in table.names if key not in (*visit_keys, *changing)):
         cells = _comparable(findings, key, "role" if key in roles.values() else "category")
@@ -46,7 +48,7 @@ def join_visits(findings: Findings, roles: dict[str, str], options: ReadOptions)
         if key in of_patient:
             cause = "differs between one patient's rows. Write it alike on each, or on one of them only."
             findings.unreadable(key, differs, cause)
-        elif differs.any() and (options.covariates is None or loose(key) in map(loose, options.covariates)):
+        elif differs.any() and loose(key) in fixed:
             ignored.append(key)
         columns.append(table.cells[key].gather(source))
     if ignored:

@@ -10,7 +10,7 @@ import polars as pl
 from model_store.errors import InputError, worded
 from training.reading.findings import Findings, Use
 from training.reading.layouts.removals import RemovalCodes
-from training.reading.options import suggestion
+from training.reading.options import renaming, suggestion
 from training.reading.values.categories import read_categories
 from training.reading.values.numbers import read_numbers, require_numbers
 
@@ -47,11 +47,12 @@ class Codes:
 
     column: str
     meanings: Mapping[str, str] | None = None
+    unknown: tuple[str, ...] = ("998", "U")
 
     def read(self, findings: Findings, key: str) -> pl.Series:
         findings.table.labels.pop(key, None)
         codes = read_categories(findings, key)
-        codes = codes.set(codes.str.to_uppercase().is_in(["998", "U"]).fill_null(False), None)  # unknown
+        codes = codes.set(codes.str.to_uppercase().is_in(self.unknown).fill_null(False), None)
         if self.meanings is None:
             return codes
         meant = codes.str.to_uppercase().replace_strict(self.meanings, default=None, return_dtype=pl.String)
@@ -88,8 +89,7 @@ class StatusHistory:
     # One of these puts the rows of one day in order.
     end_date: str | None = None
     time_of_day: str | None = None
-    active: tuple[int, ...] = (4010, 4050, 4060)
-    inactive: tuple[int, ...] = (4099, 4999)
+    without_status: str | None = None  # a file of the same shape that has only covariates
 
     @property
     def columns(self) -> list[str]:
@@ -115,6 +115,7 @@ class Preset:
     donor: DonorColumns
     graft_organs: str | None = None  # lists the organs of the transplant
     multi_organ: str | None = None  # says yes if there were several
+    of_transplants: str | None = None  # the table that has those columns and the donor's, if another does
     organ: str = "WL_ORG"
     donor_type: str = "DON_TY"
 
@@ -156,6 +157,14 @@ class Preset:
         names = self.names(rename)
         return [names[usual] for usual in (*self.columns, *(self.donor if with_donor else ()))]
 
+    def how_to_add(self, usual: str) -> str:
+        """The mend for a column of the transplant or the donor that the extract lacks."""
+        join = "Add it to the file"
+        if self.of_transplants:
+            join = f"Left-join it from the transplants' table ({self.of_transplants} for kidneys)"
+            join += f" by {self.registration}"
+        return worded("{}, or give {}.", join, renaming(usual))
+
     def read_covariate(self, findings: Findings, name: str, key: str) -> pl.Series:
         column = self.covariates[name].read(findings, key)
         findings.uses[key] = Use.of_covariate(f"covariate {name}", column)
@@ -176,8 +185,13 @@ PRESETS = {
         dialysis="CAN_DIAL_DT",
         removals=RemovalCodes(),
         graft_organs="REC_TX_ORG_TY",
+        of_transplants="TX_KI",
         history=StatusHistory(
-            "CANHX_BEGIN_DT", "CANHX_STAT_CD", {"cpra": Percentage("CANHX_CPRA")}, end_date="CANHX_END_DT"
+            "CANHX_BEGIN_DT",
+            "CANHX_STAT_CD",
+            {"cpra": Percentage("CANHX_CPRA")},
+            end_date="CANHX_END_DT",
+            without_status="PRA_HIST",
         ),
         donor=DonorColumns(
             *("DON_AGE", "DON_HGT_CM", "DON_WGT_KG", "DON_CREAT"),
@@ -187,7 +201,7 @@ PRESETS = {
             "age": Number("CAN_AGE_IN_MONTHS_AT_LISTING", divisor=12),
             "sex": Codes("CAN_GENDER"),
             "race": Codes("CAN_RACE"),
-            "insurance": Codes("CAN_PRIMARY_PAY"),
+            "insurance": Codes("CAN_PRIMARY_PAY", unknown=("15", "998", "U")),
             "bmi": Number("CAN_BMI"),
             "diagnosis": Codes("CAN_DGN"),
             "peak_pra": Number("CAN_INIT_SRTR_PEAK_PRA"),
@@ -209,7 +223,12 @@ PRESETS = {
         reported_deaths=(),
         follow_up=("END_DATE", "PX_STAT_DATE"),
         dialysis="DIALYSIS_DATE",
-        removals=RemovalCodes(older_transplant=(2, 3), other_registration=(41, 43, 44)),
+        removals=RemovalCodes(
+            older_transplant=(2,),
+            other_centre=(3, 14),
+            other_registration=(41, 43, 44),
+            followed_on=(*RemovalCodes.followed_on, 40, 42, 45),
+        ),
         multi_organ="MULTIORG",
         history=StatusHistory(
             "CHG_DATE", "UNOS_CAND_STAT_CD", {"cpra": Number("CPRA")}, time_of_day="CHG_TIME"

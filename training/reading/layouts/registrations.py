@@ -99,11 +99,19 @@ def read_registrations(
     lists = _upper(findings, keys.get(preset.organ), "organ")
     organs = _upper(findings, keys.get(preset.graft_organs or ""), "organs transplanted")
     several = _upper(findings, keys.get(preset.multi_organ or ""), "multi-organ transplant")
+    usual = str(preset.graft_organs or preset.multi_organ)
+    if usual not in keys:
+        findings.warn(
+            "multi_organ_unknown",
+            f"There is no column {usual}, so a transplant of several organs is found only by its removal "
+            "code or another list's row. The others count as transplants of one organ. "
+            + preset.how_to_add(usual),
+        )
     living_donor = (donor == "L").fill_null(False).to_numpy()
     of_donor = {}
     if KDRI in map(loose, options.donor):
         deceased = ~living_donor & ~np.isin(codes, preset.removals.living_donor)
-        of_donor[KDRI] = read_kdri(findings, preset.donor, preset.names(options.rename), deceased)
+        of_donor[KDRI] = read_kdri(findings, preset, preset.names(options.rename), deceased)
     return Registrations(
         calendar=calendar,
         person=number_patients(people),
