@@ -62,7 +62,7 @@ def _slices(frame: pl.LazyFrame, kind: str, wanted: Wanted) -> Iterator[Table]:
 
 def _binary(stream: IO[bytes], kind: str, dialect: Dialect, wanted: Wanted) -> Iterator[Table]:
     # Imported here, so that a CSV file need not wait for them.
-    from training.reading.tables.statistical import read_statistical
+    from training.reading.tables.statistical import in_parts, read_statistical
     from training.reading.tables.workbook import read_workbook
 
     with library_errors(kind):
@@ -70,6 +70,13 @@ def _binary(stream: IO[bytes], kind: str, dialect: Dialect, wanted: Wanted) -> I
             yield read_workbook(stream, dialect.sheet, wanted)
         elif kind == "Parquet":
             yield from _slices(pl.scan_parquet(stream), kind, wanted)
+        elif (parts := in_parts(stream, kind, dialect.encoding, BATCH_ROWS)) is not None:
+            first = 0
+            for part in parts:
+                table = read_statistical(part.stream, kind, dialect.encoding, wanted, part.rows)
+                table.lines += first
+                first += len(table)
+                yield table
         else:
             yield from _by_rows(lambda rows: read_statistical(stream, kind, dialect.encoding, wanted, rows))
 

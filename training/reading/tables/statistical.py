@@ -3,8 +3,11 @@
 import codecs
 import io
 import re
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import date
+from functools import partial
 from typing import IO, Any
 
 import polars as pl
@@ -14,6 +17,7 @@ from model_store.errors import InputError, worded
 from model_store.queries.encoding import category_text
 from training.reading.tables.frames import from_polars
 from training.reading.tables.limits import require_shape
+from training.reading.tables.sas_parts import Pages, Part, transport_parts
 from training.reading.tables.table import Table, Wanted
 
 _DAY_ZERO = date(1960, 1, 1)  # SAS's and Stata's
@@ -43,32 +47,11 @@ def read_statistical(
     stream: IO[bytes], kind: str, encoding: str | None, wanted: Wanted, rows: range | None = None
 ) -> Table:
     """All the rows, or those of `rows` that the file has."""
-    iconv_name = _iconv_name(encoding) if encoding else None
-
-    def read(**options: object) -> Any:
-        options |= {"output_format": "polars", "disable_datetime_conversion": True}
-        try:
-            stream.seek(0)
-            return _READERS[kind](stream, encoding=iconv_name, **options)
-        except UnicodeDecodeError:  # transport files and old Stata files don't record their encoding
-            stream.seek(0)
-            return _READERS[kind](stream, encoding=iconv_name or "WINDOWS-1252", **options)
-        except pyreadstat.ReadstatError as error:
-            if encoding and "character set" in str(error):
-                raise InputError(
-                    f"There is no encoding '{encoding}' for {kind} files. "
-                    + worded("Try {--encoding utf-8 or cp1252}.")
-                ) from None
-            raise
-
+    read, about = partial(_read, stream, kind, encoding), _description(stream, kind, encoding)
     size = stream.seek(0, io.SEEK_END)
-    if kind == "SAS transport" and size % 80:
-        raise InputError("The SAS transport file ends in the middle of a record. Copy or export it again.")
-    _, about = read(metadataonly=True)
     names = [about.column_names[position] for position in wanted.positions(about.column_names)]
-    row_size = max(sum(about.variable_storage_width.values()), 1)
     if rows is None:
-        count = about.number_rows or (size - 1000 - 140 * about.number_columns) // row_size
+        count = about.number_rows or (size - 1000 - 140 * about.number_columns) // _row_size(about)
         require_shape(count, len(names))
         frame, about = read(usecols=names)
     else:
@@ -91,6 +74,46 @@ def read_statistical(
         if description := about.column_names_to_labels.get(name):
             table.descriptions[key] = description
     return table
+
+
+def in_parts(stream: IO[bytes], kind: str, encoding: str | None, batch: int) -> Iterator[Part] | None:
+    """Small files of about `batch` rows each; None for a file that is not cut so."""
+    if kind == "SAS transport":
+        return transport_parts(stream, _row_size(_description(stream, kind, encoding)), batch)
+    if kind == "SAS":
+        with suppress(struct.error):  # the library may yet make sense of it
+            return Pages(stream).parts(
+                batch, lambda opening: _description(opening, kind, encoding).number_rows
+            )
+    return None
+
+
+def _read(stream: IO[bytes], kind: str, encoding: str | None, **options: object) -> Any:
+    iconv_name = _iconv_name(encoding) if encoding else None
+    options |= {"output_format": "polars", "disable_datetime_conversion": True}
+    try:
+        stream.seek(0)
+        return _READERS[kind](stream, encoding=iconv_name, **options)
+    except UnicodeDecodeError:  # transport files and old Stata files don't record their encoding
+        stream.seek(0)
+        return _READERS[kind](stream, encoding=iconv_name or "WINDOWS-1252", **options)
+    except pyreadstat.ReadstatError as error:
+        if encoding and "character set" in str(error):
+            raise InputError(
+                f"There is no encoding '{encoding}' for {kind} files. "
+                + worded("Try {--encoding utf-8 or cp1252}.")
+            ) from None
+        raise
+
+
+def _description(stream: IO[bytes], kind: str, encoding: str | None) -> Any:
+    if kind == "SAS transport" and stream.seek(0, io.SEEK_END) % 80:
+        raise InputError("The SAS transport file ends in the middle of a record. Copy or export it again.")
+    return _read(stream, kind, encoding, metadataonly=True)[1]
+
+
+def _row_size(about: Any) -> int:
+    return max(int(sum(about.variable_storage_width.values())), 1)
 
 
 def _iconv_name(encoding: str) -> str:
