@@ -4,6 +4,10 @@ import polars as pl
 import pytest
 
 import transplant_gain as tg
+from training.checking import check_cohort
+from training.reading import ReadOptions, read_cohort
+from training.reading.cohorts import open_cohort
+from training.settings import FitSettings
 
 JASA = {"listing_date": "accept.dt", "transplant_date": "tx.date", "last_date": "fu.date", "event": "fustat"}
 ROLES = {
@@ -71,3 +75,41 @@ def test_nobody_on_the_sao_paulo_list_is_given_an_inhuman_life(shared):
     answers = model.predict(pl.DataFrame([typical | {"age": age} for age in range(5, 60, 6)]))
     age_at_death = answers["age"] + 1 + answers["with_transplant"] / 365.25
     assert age_at_death.is_between(40, 87).all()
+
+
+def test_whatever_is_suggested_is_accepted_or_has_a_blank_with_its_meaning(shared):
+    files = [path for folder in ("traps", "faults", "data") for path in sorted((shared / folder).glob("*/*"))]
+    whole = 0
+    for path in (path for path in files if not path.name.startswith("q")):
+        options = ReadOptions(
+            time_unit="years" if path.parent.name == "value-at-transplant-visit" else "days"
+        )
+        if all(map(open_cohort(path, options).table.matches, ("time", "event", "wait"))):
+            continue  # the standard columns need no suggestion
+        checked = check_cohort(path, options, FitSettings())
+        assert checked.blanks or checked.suggestion_refusal is None, path
+        whole += bool(checked.suggested and not checked.blanks)
+    assert whole >= 15
+
+
+@pytest.mark.parametrize(
+    ("file", "options"),
+    [
+        *(
+            (f"tidy/{name}.csv", {})
+            for name in ("grace", "jasa", "kidtran", "myeloid", "rotterdam", "transplant")
+        ),
+        ("tidy/sao-paulo.csv.gz", {"removed": "removed"}),
+        (
+            "as-exported/heart.csv",
+            {
+                "start": "start",
+                "stop": "stop",
+                "transplanted": "transplant",
+                "covariates": "age,year,surgery",
+            },
+        ),
+    ],
+)
+def test_a_public_data_set_is_read_without_a_warning(shared, file, options):
+    assert read_cohort(shared / "data" / file, ReadOptions(time_unit="days", **options)).warnings == ()

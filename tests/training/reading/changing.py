@@ -71,3 +71,26 @@ def with_dates(patients, history):
 
 def read_long(rows, **options):
     return read(rows, **LONG | CHANGES | options)
+
+
+def visited_list(seed=0, count=150):
+    """A cohort file in days, and its history: a score that wanders, at listing and twice a year."""
+    rng = np.random.default_rng(seed)
+    death, organ = rng.exponential(900, count), rng.exponential(700, count)
+    wait = np.where(organ < death, np.ceil(organ), np.nan)
+    end = np.where(organ < death, wait + np.ceil(rng.exponential(2000, count)), np.ceil(death))
+    patients = pl.DataFrame(
+        {
+            "id": range(count),
+            "time": end.astype(int),
+            "event": np.where(organ < death, rng.integers(0, 2, count), 1),
+            "wait": pl.Series(wait, nan_to_null=True).cast(pl.Int64),
+            "age": rng.integers(20, 70, count),
+        }
+    )
+    visits = [
+        (patient, int(day), float(np.clip(round(level + rng.normal(0, 3)), 6, 40)))
+        for patient, level in enumerate(rng.uniform(10, 30, count))
+        for day in np.arange(0, np.fmin(wait, end)[patient], 182)
+    ]
+    return patients, pl.DataFrame(visits, schema=["id", "time", "score"], orient="row")

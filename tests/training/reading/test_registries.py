@@ -107,7 +107,7 @@ def test_an_srtr_file_gives_the_patients_worked_out_on_paper(tmp_path):
     assert records(cohort) == list(CENSORED.values())
     assert (cohort.reading["living_donors"], codes(cohort)) == (
         "censor",
-        ["study_end_assumed", "early_release"],
+        ["multi_organ_unknown", "study_end_assumed", "early_release"],
     )
     assert (
         flow(cohort).items()
@@ -155,6 +155,7 @@ def test_survivors_and_linked_deaths_stop_at_the_same_study_end():
         (35, False, None),
     ]
     assert codes(read(srtr(), layout="srtr", study_end="2025-01-01")) == [
+        "multi_organ_unknown",
         "study_end_past_data",
         "early_release",
     ]

@@ -1,10 +1,12 @@
 """The presets' status histories and donors, on invented extracts. Days count from 2020-01-01."""
 
+import math
+
 import polars as pl
 import pytest
 
 from tests.training.reading.changing import periods
-from tests.training.reading.files import codes, flow, read, refusal
+from tests.training.reading.files import codes, flow, read, records, refusal
 from tests.training.reading.test_registries import days, srtr
 
 _ = None
@@ -116,14 +118,17 @@ def test_kdri_is_that_of_the_worked_example_and_a_living_donor_has_none(layout, 
         assert cohort.donor["kdri"].to_list() == expected
 
 
-def test_kdri_is_missing_where_a_part_is_unknown_and_a_strange_code_is_refused():
+def test_kdri_takes_the_prevalence_of_an_unknown_disease_but_needs_its_other_parts():
     def with_diabetes(code):
         return SRTR.with_columns(pl.col("DON_HIST_DIAB").replace(2, code))
 
-    cohort = read(with_diabetes(998), layout="srtr", donor="kdri")
+    unknown = with_diabetes(998).with_columns(pl.col("DON_HIST_HYPERTEN").replace(1, 998))
+    expected = 1.57090 * math.exp(0.2577 * (0.1491 - 1) + 0.1106 * 0.3812)
+    assert read(unknown, layout="srtr", donor="kdri").donor["kdri"][3] == pytest.approx(expected, abs=1e-5)
+    cohort = read(SRTR.with_columns(pl.col("DON_CREAT").replace(12, None)), layout="srtr", donor="kdri")
     assert (cohort.donor["kdri"][3], flow(cohort)["recipients with no value of 'kdri', kept"]) == (None, 1)
     assert "none of the registry's codes" in refusal(with_diabetes(7), layout="srtr", donor="kdri")
-    assert "It is needed for kdri" in refusal(SRTR.drop("DON_AGE"), layout="srtr", donor="kdri")
+    assert "(TX_KI for kidneys) by PX_ID" in refusal(SRTR.drop("DON_AGE"), layout="srtr", donor="kdri")
 
 
 def test_any_column_may_describe_the_organ_but_a_censored_transplant_has_none():
@@ -132,3 +137,51 @@ def test_any_column_may_describe_the_organ_but_a_censored_transplant_has_none():
 
 def test_a_preset_has_no_removals_of_unknown_fate():
     assert "follows people on after removal" in refusal(SRTR, layout="srtr", removed="CAN_REM_CD")
+
+
+@pytest.mark.parametrize(
+    ("organ", "recoded"),
+    [
+        ("KI", {4999: 4998}),
+        ("LI", {4010: 6215, 4050: 6011, 4099: 6999, 4999: 6999}),
+        ("KP", {4010: 5010, 4050: 5010, 4099: 5099, 4999: 5999}),
+        ("HR", {4010: 2030, 4050: 2110, 4099: 2099, 4999: 2999}),
+    ],
+)
+def test_each_organs_list_has_its_own_status_codes(organ, recoded):
+    history = SRTR_HISTORY.with_columns(pl.col("CANHX_STAT_CD").replace(recoded))
+    extract = SRTR.with_columns(WL_ORG=pl.lit(organ))
+    for given in (organ, None):
+        assert periods(read(extract, layout="srtr", history=history, organ=given, **OPTIONS)) == PERIODS
+
+
+def test_a_history_of_cpra_alone_is_read_and_said_to_lack_the_status():
+    history = SRTR_HISTORY.drop("CANHX_STAT_CD")
+    cohort = read(SRTR, layout="srtr", history=history, **OPTIONS)
+    assert periods(cohort)[:2] == [(0, 0, 0, False), (0, 40, 50, False)]
+    assert "history_without_status" in codes(cohort)
+    assert "If this is PRA_HIST, give --updated cpra" in refusal(SRTR, layout="srtr", history=history)
+
+
+def test_an_extract_without_the_organs_transplanted_is_told_of_the_join():
+    notices = {notice.code: notice.message for notice in read(SRTR, layout="srtr").warnings}
+    assert "TX_KI" in notices["multi_organ_unknown"]
+    joined = SRTR.with_columns(REC_TX_ORG_TY=pl.lit("KI"))
+    assert "multi_organ_unknown" not in codes(read(joined, layout="srtr"))
+
+
+def test_an_unknown_payer_is_no_category():
+    cohort = read(SRTR.with_columns(CAN_PRIMARY_PAY=pl.Series([15, 15, 1, 1, 2, 2])), layout="srtr")
+    assert cohort.covariates["insurance"].to_list() == [None, "1", "2", "2"]
+
+
+def test_stars_other_removal_codes():
+    def outcome(code, **options):
+        extract = STAR[-1].with_columns(REM_CD=code, TX_DATE=None)
+        cohort = read(extract, layout="star", study_end="2020-12-31", **options)
+        assert "unknown_removal_codes" not in codes(cohort)
+        return records(cohort)
+
+    assert outcome(3) == outcome(14) == [(40, False, None)]
+    assert outcome(3, living_donors="pool") == outcome(2) == [(365, False, 40)]
+    assert outcome(40) == outcome(42) == outcome(45) == [(365, False, None)]

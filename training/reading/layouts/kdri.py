@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 
 from model_store.arrays import Flags, Floats
+from model_store.errors import worded
 from training.reading.findings import Findings, Use
 from training.reading.layouts.presets import YES_NO, Codes, Number, Preset
+from training.reading.options import renaming
 
 KDRI = "kdri"
 
@@ -24,7 +26,10 @@ def read_kdri(findings: Findings, preset: Preset, names: Mapping[str, str], dece
     """For each row. It is missing for a living donor, and where a part other than a disease is unknown."""
     usual = preset.donor
     keys = {
-        column: findings.column(names[column], f"It is needed for {KDRI}. " + preset.how_to_add(column))
+        column: findings.column(
+            names[column],
+            worded("It is needed for {}. {}, or give {}.", KDRI, preset.how_to_add, renaming(column)),
+        )
         for column in usual
     }
     findings.stop_at_problems()

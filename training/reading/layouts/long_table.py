@@ -16,6 +16,8 @@ from training.reading.values.cells import Purpose, as_text, present
 from training.reading.values.dates import read_dates
 from training.reading.values.spans import read_durations
 
+_SLIPS = 0.1  # share of rows without an id, beyond which it was written only on each patient's first
+
 
 def join_visits(findings: Findings, roles: dict[str, str], options: ReadOptions) -> None:
     """If the table is such a one, leave it with a row a patient, and without the columns of the history."""
@@ -27,7 +29,7 @@ def join_visits(findings: Findings, roles: dict[str, str], options: ReadOptions)
     patient = number_patients(ids)
     first = patient == np.arange(len(table))
     changing = [key for name in (*options.updated, options.inactive or "") for key in table.matches(name)]
-    if first.all() or not changing:
+    if not changing or (first.all() and ids.null_count() < _SLIPS * len(ids)):
         return
     findings.unreadable(
         roles["id"], ids.is_null().to_numpy(), "the identifier is missing. Every row needs it."

@@ -10,7 +10,7 @@ import polars as pl
 from model_store.errors import InputError, worded
 from training.reading.findings import Findings, Use
 from training.reading.layouts.removals import RemovalCodes
-from training.reading.options import renaming, suggestion
+from training.reading.options import suggestion
 from training.reading.values.categories import read_categories
 from training.reading.values.numbers import read_numbers, require_numbers
 
@@ -157,13 +157,13 @@ class Preset:
         names = self.names(rename)
         return [names[usual] for usual in (*self.columns, *(self.donor if with_donor else ()))]
 
-    def how_to_add(self, usual: str) -> str:
+    @property
+    def how_to_add(self) -> str:
         """The mend for a column of the transplant or the donor that the extract lacks."""
-        join = "Add it to the file"
-        if self.of_transplants:
-            join = f"Left-join it from the transplants' table ({self.of_transplants} for kidneys)"
-            join += f" by {self.registration}"
-        return worded("{}, or give {}.", join, renaming(usual))
+        if not self.of_transplants:
+            return "Add it to the file"
+        table = f"the table of transplants ({self.of_transplants} for kidneys)"
+        return f"Left-join it from {table} by {self.registration}"
 
     def read_covariate(self, findings: Findings, name: str, key: str) -> pl.Series:
         column = self.covariates[name].read(findings, key)

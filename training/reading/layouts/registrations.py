@@ -105,7 +105,7 @@ def read_registrations(
             "multi_organ_unknown",
             f"There is no column {usual}, so a transplant of several organs is found only by its removal "
             "code or another list's row. The others count as transplants of one organ. "
-            + preset.how_to_add(usual),
+            + f"{preset.how_to_add}.",
         )
     living_donor = (donor == "L").fill_null(False).to_numpy()
     of_donor = {}
