@@ -10,7 +10,7 @@ from training.reading.layouts.patients import Patients
 from training.reading.values.spans import VISIT_UNITS
 
 _YEAR = DAYS_PER_UNIT["years"]
-_OLDEST, _LATEST_ENTRY = 120 * _YEAR, 5 * _YEAR
+_OLDEST, _LATEST_ENTRY = 120 * _YEAR, 2 * _YEAR
 _FEWEST = 20  # patients, below which their times show no pattern
 _SLACK = 4  # days by which equal numbers of calendar months or years may differ
 _COARSE = 0.1  # a step, over the mean time on the list, at which rounding moves the lives by a twentieth
@@ -29,7 +29,7 @@ def warn_of_time_scale(findings: Findings, patients: Patients, unit: TimeUnit, r
         findings.warn(
             "late_entry",
             f"By '{roles.get('entry') or roles['start']}', hardly anyone is followed from listing, and most "
-            "enter over five years later. If the times are ages or day numbers, count them from listing.",
+            "enter over two years later. If the times are ages or day numbers, count them from listing.",
         )
     # Deaths never truly fall on a grid. Transplants may, at yearly visits, so they count only with many at 0.
     waits = patients.wait[~np.isnan(patients.wait)]

@@ -90,6 +90,9 @@ LAB_WRITERS = {
     "a column beside": lambda path: LABS.with_columns(
         pl.col("date").dt.date(), time=pl.col("date").dt.strftime("%H:%M")
     ).write_csv(path),
+    "Excel's numbers": lambda path: LABS.with_columns(
+        date=pl.col("date").dt.epoch("s") / 86_400 + 25_569
+    ).write_csv(path),
     "xlsx": LABS.write_excel,
     "parquet": LABS.write_parquet,
     "sas": lambda path: pyreadstat.write_sas7bdat(LABS, path),

@@ -109,7 +109,10 @@ class Log:
             own = column.declared
             if not column.categorical and (outside := outside_limits(cells, own)).any():
                 allowed = limits_in_words(own.minimum, own.maximum, own.unit)
-                self.forbid(lines[outside], f"'{column.name}' is outside its declared limits ({allowed})")
+                mend = "Correct the cells, or widen the limits if they are true."  # as the sickest's may be
+                self.forbid(
+                    lines[outside], f"'{column.name}' is outside its declared limits ({allowed})", mend
+                )
                 cells[outside] = np.nan
         # Whoever got an organ could be offered one. A status that says otherwise is from after the operation.
         entry, left = self.subjects.entry[subject], self.subjects.left[subject]
@@ -255,6 +258,6 @@ class Log:
         if clashing.any():
             contested = filled[np.isin(instant[filled], instant[later[clashing]])]
             # It is the sickest who are tested twice in a day.
-            mend = "Keep one of each, or write the time of day after the date, so that the later holds."
+            mend = "Keep one of each, or write the time of day too, so that the later holds."
             self.forbid(line[contested], f"a patient has two values of {name} at one time", mend)
             cells[contested] = np.nan

@@ -174,12 +174,12 @@ def times_of_day(findings: Findings, key: str) -> Floats:
     if key in findings.table.clocks:
         return np.nan_to_num(findings.table.clocks[key])
     cells = present(findings, key, "role")
-    if cells.dtype != pl.String:
-        return np.zeros(len(cells))
     written = cells.drop_nulls().unique()
-    if np.isnan(seconds := seconds_of_day(written)).all():
+    text = as_text(written)
+    of_serials = (text.str.replace(",", ".").cast(pl.Float64, strict=False) % 1 * 86_400).to_numpy()
+    if not (seconds := np.nan_to_num(np.fmax(seconds_of_day(text), of_serials))).any():
         return np.zeros(len(cells))
-    return cells.replace_strict(written, pl.Series(np.nan_to_num(seconds)), default=0.0).to_numpy()
+    return cells.replace_strict(written, pl.Series(seconds), default=0.0).to_numpy()
 
 
 def _last_year(listed: Floats) -> int:
