@@ -227,3 +227,7 @@ def test_an_unused_flag_that_knows_of_deaths_with_no_date_is_warned_of(name, cel
     assert [("row 2" in warning.message, warning.code) for warning in cohort.warnings] == [
         (True, "undated_deaths")
     ] * warned
+
+
+def test_a_flag_may_be_written_with_an_exponent(write):
+    assert read(write("time,event,wait\n5,1e+00,\n6,0E0,\n")).event.tolist() == [True, False]

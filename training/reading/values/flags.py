@@ -302,7 +302,7 @@ class _Flag:
 
 
 def _word(cell: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0+(e\+?0+)?$", "", fold(unicodedata.normalize("NFKC", cell)))
+    return re.sub(r"(?<=\d)([.,]0+)?(e\+?0+)?$", "", fold(unicodedata.normalize("NFKC", cell)))
 
 
 def _roughly(word: str) -> str:
