@@ -75,7 +75,8 @@ def _apart(value: float, rest: Floats) -> bool:
     gap, spread, steps = max(value - rest[-1], rest[0] - value), np.ptp(rest), np.diff(rest)
     if _CODE.fullmatch(f"{value:.15g}") and not (value < 0 and rest[0] < 0):
         return bool(gap > 3 * np.median(steps) if value < 0 else gap > max(spread / 4, 3 * steps.max()))
-    return bool(gap > spread * (1 if len(rest) >= _FEW_DISTINCT else _GAP_AMONG_FEW))
+    # True values may stand well apart, as the frequency of the commonest HLA type does.
+    return bool(gap > spread * (1 if value == 0 and len(rest) >= _FEW_DISTINCT else _GAP_AMONG_FEW))
 
 
 def are_wild(values: Floats) -> Flags:

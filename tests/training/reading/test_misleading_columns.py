@@ -62,6 +62,7 @@ def test_codes_stand_alone_where_heaps_and_grades_do_not():
     def lone(*values):
         return lone_values(np.repeat(np.array(values, float), 10))
 
+    assert (lone(0, *range(150, 200)), lone(*range(19), 42)) == ([0], [])
     assert (lone(0, 1, 9), lone(*range(15, 45), 998, 999), lone(-9, *range(6, 41), 999)) == (
         [9],
         [998, 999],

@@ -41,7 +41,7 @@ RECIPIENT, CENSORED, DIED_WAITING = (300, True, 50), (50, False, None), (300, Tr
     ("layout", "rows", "expected"),
     [
         ("star", [("KI", 0, 50, 2, _)], RECIPIENT),
-        ("star", [("KI", 0, 50, 3, _)], RECIPIENT),
+        ("star", [("KI", 0, 52, 3, _), ("KP", 10, 50, 4, 50)], CENSORED),
         ("star", [("KI", 0, 48, 3, _), ("KI", 5, 50, 4, 50)], RECIPIENT),
         ("srtr", [("KI", 0, 50, 19, 50)], CENSORED),
         ("srtr", [("KI", 0, 10, 17, _), ("KP", 10, 50, 4, 50)], CENSORED),
