@@ -1,6 +1,5 @@
 """Read a registry's status history, which is by registration, and make one history of a person's."""
 
-import re
 from collections import Counter
 
 import numpy as np
@@ -23,12 +22,14 @@ from training.reading.changes.periods import (
 from training.reading.findings import Findings, Use, listing
 from training.reading.layouts.patients import Memberships, Patients
 from training.reading.layouts.presets import Preset
+from training.reading.layouts.statuses import inactive_by_code
 from training.reading.options import ReadOptions, flag, renaming
 from training.reading.tables.table import loose
 from training.reading.values.cells import as_text, present
+from training.reading.values.date_text import seconds_of_day
+from training.reading.values.dates import times_of_day
 from training.reading.values.numbers import read_numbers, require_numbers
 
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:\.\d+)?\s*([AP]M)?", re.IGNORECASE)
 _STILL_OPEN = 1e9  # later than any end date
 
 
@@ -42,7 +43,8 @@ def registrations_as_subjects(
     patient = patient[kept]
     own = np.where(rows == patients.rows[patient], own[:, patient], np.nan)
     left = np.minimum(ends, patients.left_list[patient])
-    return Memberships(rows, begins, ends), Subjects(patient, begins, begins, left, own)
+    transplanted = left == patients.wait[patient]
+    return Memberships(rows, begins, ends), Subjects(patient, begins, begins, left, transplanted, own)
 
 
 class StatusFile(HistoryFile):
@@ -73,6 +75,9 @@ class StatusFile(HistoryFile):
             if carried := self._file.covariates.get(loose(column.name)):
                 self.value_names[column.name] = self._names[carried.column]
         self._unknown, self._any_known = Counter[float](), False
+        lists = [present(findings, key, "role") for key in findings.table.matches(self._names[preset.organ])]
+        organs = [options.organ or "", *(cell for cells in lists for cell in as_text(cells).drop_nulls()[:1])]
+        self._organ = next((organ.strip().upper()[:2] for organ in organs if organ), None)
 
     def read_registrations(self, memberships: Memberships) -> None:
         findings, usual = self.findings, self._preset.registration
@@ -102,7 +107,30 @@ class StatusFile(HistoryFile):
             else:
                 findings.refuse(f"{unknown} " + mend)
 
+    def find_columns(self, batch: Findings) -> tuple[str, str, bool]:
+        as_usual = self.status_name == self._file.status
+        if (
+            self._file.without_status
+            and as_usual
+            and self.value_names
+            and not batch.table.matches(self.status_name)
+        ):
+            self.status_name = ""
+            batch.warn(
+                "history_without_status",
+                f"There is no column {self._file.status}, as in {self._file.without_status}, so a "
+                "registration counts as active until its removal. For the inactive periods, append the rows "
+                "of the status history.",
+            )
+        return super().find_columns(batch)
+
     def mend(self, name: str, option: str) -> str:
+        if name == self._file.status and self._file.without_status:
+            return worded(
+                "If this is {}, give {--updated cpra}. If your extract calls it otherwise, give {}.",
+                self._file.without_status,
+                renaming(name),
+            )
         if name in self._file.columns:
             return worded("If your extract calls it otherwise, give {}.", renaming(name))
         offered = f" The preset offers: {listing(list(self._file.covariates))}." * (option == "updated")
@@ -119,16 +147,16 @@ class StatusFile(HistoryFile):
             return super().read_status(batch, key, rows)
         codes = require_numbers(batch, key, read_numbers(batch, key, "role"))[rows]
         batch.uses[key] = Use("status code", "number", int(np.isnan(codes).sum()))
-        inactive, active = np.isin(codes, self._file.inactive), np.isin(codes, self._file.active)
-        unknown, counts = np.unique(codes[~(inactive | active | np.isnan(codes))], return_counts=True)
+        status = inactive_by_code(codes, self._organ)
+        unknown, counts = np.unique(codes[np.isnan(status) & ~np.isnan(codes)], return_counts=True)
         self._unknown.update(dict(zip(unknown.tolist(), counts.tolist(), strict=True)))
-        self._any_known |= bool((inactive | active).any())
-        return np.where(inactive | active, inactive, np.nan)
+        self._any_known |= not np.isnan(status).all()
+        return status
 
-    def read_ranks(self, batch: Findings, rows: Integers) -> Floats:
+    def read_ranks(self, batch: Findings, key: str, rows: Integers) -> Floats:
         keys = batch.table.matches(self.further_names[0])
         if not keys:
-            return super().read_ranks(batch, rows)
+            return super().read_ranks(batch, key, rows)
         if self._file.end_date and self.patients.listings:
             ends = self.dates(batch, keys[0], "end date", self.patients.listings)
             return np.nan_to_num(ends[rows], nan=_STILL_OPEN)
@@ -140,21 +168,16 @@ def _times_of_day(batch: Findings, key: str) -> Floats:
     cells = present(batch, key, "role")
     batch.uses[key] = Use("time of day", "number", cells.null_count())
     if cells.dtype == pl.String:
-        seconds = {cell: _seconds(cell) for cell in cells.drop_nulls().unique()}
-        read = cells.replace_strict(seconds, default=None, return_dtype=pl.Float64) if seconds else cells
+        read = pl.Series(seconds_of_day(cells), nan_to_null=True).fill_null(
+            cells.cast(pl.Float64, strict=False)
+        )
         batch.unreadable(
             key, (read.is_null() & cells.is_not_null()).to_numpy(), "no time of day, as HH:MM:SS."
         )
         cells = read
+    elif key in batch.table.clocks:
+        return times_of_day(batch, key)
     return cells.to_physical().cast(pl.Float64).fill_null(0).to_numpy()
-
-
-def _seconds(text: str) -> float | None:
-    if not (clock := _CLOCK.search(text)):
-        return float(text) if re.fullmatch(r"[0-9]{1,6}(\.[0-9]+)?", text) else None
-    hours, half = int(clock[1]), (clock[4] or "").upper()
-    hours = hours % 12 + 12 * (half == "PM") if half else hours
-    return 3600.0 * hours + 60 * int(clock[2]) + int(clock[3] or 0)
 
 
 def by_person(periods: Periods, memberships: Memberships, patient: Integers, left: Floats) -> Periods:
