@@ -28,7 +28,7 @@ spec:
           image: registry.example.org/transplant-gain:1.0.0  # where you pushed it
           workingDir: /cohort
           command: [sh, -c, 'until [ -e ready ]; do sleep 1; done; exec transplant-gain "$@"', sh]
-          args: [train, cohort.csv, --config, train.toml, --store, /models]
+          args: [train, cohort.csv, --config, train.toml, --store, /models, --jobs, "1"]  # as many as the CPUs requested
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 8Gi}

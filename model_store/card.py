@@ -255,6 +255,10 @@ class Card(Record):
     )
     calendar: Calendar | None = None
     effects: tuple[Effect, ...] = Field(default=(), description="Empty in a model stored in format 1.")
+    not_estimable: tuple[str, ...] = Field(
+        default=(),
+        description="Terms that others determine. They have no effect, and those others hold theirs.",
+    )
     departures: bool = Field(default=False, description="Whether covariates also act outside the index.")
     age: str | None = Field(default=None, description="The covariate by which patients age past follow-up.")
     indices: int = Field(description="The number of indices; 0 where no covariate varies.")

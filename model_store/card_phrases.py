@@ -44,6 +44,12 @@ def effect_lines(card: Card) -> list[Line]:
     return lines
 
 
+def not_estimable(card: Card) -> str:
+    """A sentence for under the table of effects, or nothing."""
+    names = ", ".join(card.not_estimable)
+    return names and f"Not estimable: {names}. Other terms determine this, and their effects include its own."
+
+
 def curve_lines(card: Card) -> list[Line]:
     """A few points along each numeric covariate's curve."""
     lines = []

@@ -77,6 +77,10 @@ class QueryError(InputError):
         return "; ".join(f"{problem.field}: {problem.message}" for problem in self.problems)
 
 
+class WorkerLostError(TransplantGainError):
+    """A process that shared the work was killed."""
+
+
 class StoreError(TransplantGainError):
     """A model store that can't be read or written."""
 

@@ -8,7 +8,13 @@ import numpy as np
 
 from model_store.answering.answers import DIFFERENCES, Answers, Offer
 from model_store.answering.survival import DEFAULT_POINTS, SurvivalCurves, survival_curves
-from model_store.answering.warnings import CONTRADICTORY, LONGEST_PLAUSIBLE, access_bits, warning_bits
+from model_store.answering.warnings import (
+    CONTRADICTORY,
+    LONGEST_PLAUSIBLE,
+    UNSEEN_TOGETHER,
+    access_bits,
+    warning_bits,
+)
 from model_store.arrays import Flags, Floats
 from model_store.card import DAYS_PER_UNIT, Card
 from model_store.errors import Problem, QueryError, worded
@@ -200,6 +206,8 @@ class Model:
         bands = compare(after.mean, waiting.mean, never.span(queries.horizon), critical)
         patients, lives = never.rates.patients, {WAITING: waiting, TRANSPLANTED: after}
         bits = queries.bits | warning_bits(patients, lives, self._implausible_life)
+        if self.index.relations is not None:
+            bits |= UNSEEN_TOGETHER * self.index.breaks_relations(queries.terms)
         if access := never.fitted.support.access:
             bits |= access_bits(access, patients, np.minimum(waiting.mean.value, self.card.horizon))
         if offers:

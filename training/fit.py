@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from model_store.card import Card
+from model_store.card import Card, Notice
+from model_store.errors import WorkerLostError
 from model_store.model import Model
 from model_store.queries.query import parse_donor
 from training import tuning
@@ -43,7 +44,8 @@ def fit(
         if cohort.history is not None:
             progress("Weighting for who leaves the list", 0.02)
         screened = prepare(cohort, settings, template)
-        plan = Plan(SMOOTHERS[settings.smoother], screened.kinds, screened.ageing)
+        relations = screened.relations if screened.collinear else None
+        plan = Plan(SMOOTHERS[settings.smoother], screened.kinds, screened.ageing, relations)
         found, estimated = _estimate(screened, plan, settings, progress)
         card, hazards = _card(cohort, settings, screened, found, estimated), estimated.hazards
         cohort = screened.dated.cohort
@@ -56,11 +58,15 @@ def fit(
             return model
 
         progress("Measuring what each covariate does", 0.95)
-        additions: dict[str, object] = {"effects": effects(model, cohort)}
+        additions: dict[str, object] = {"effects": effects(model, cohort, screened.collinear)}
         if settings.bootstrap:
             progress(f"Refitting on {settings.bootstrap} bootstrap resamples", 0.95)
             original = bootstrap.Original(model, cohort, screened, found, plan, estimated, settings)
-            additions["bootstrap"] = bootstrap.compare(original, np.argsort(screened.shuffled))
+            try:
+                additions["bootstrap"] = bootstrap.compare(original, np.argsort(screened.shuffled))
+            except WorkerLostError as lost:  # the model itself is finished, and must not be lost too
+                message = "The model is whole, but has no bootstrap check. " + lost.message
+                additions["warnings"] = (*card.warnings, Notice(code="bootstrap_lost", message=message))
         return replace(model, card=model.card.model_copy(update=additions))
 
 
@@ -116,6 +122,7 @@ def _card(
         offers=settings.offers,
         as_of=as_date(periods.as_of) if periods else None,
         calendar=for_the_card(screened.drifts, periods, stopped_early) if periods else None,
+        not_estimable=tuple(encoding.terms[term] for term in screened.collinear),
         departures=settings.departures,
         age=encoding.owners[ageing.age_term] if ageing else None,
         indices=found.indices,

@@ -10,6 +10,7 @@ from model_store.errors import InputError, Mention, worded
 from model_store.hazards.tail import Ageing
 from model_store.model import Model
 from model_store.queries.encoding import Encoding, fold
+from training import tuning
 from training.calendar.proxies import year_of_listing
 from training.calendar.span import Dated, in_calendar
 from training.calendar.trends import Drifts, periods_of
@@ -39,6 +40,8 @@ class Screened:
     kinds: TermKinds | None  # None for the paper's model, with no departures
     ageing: Ageing | None
     anchors: list[int]  # those that the user named
+    collinear: list[int]  # the terms that others determine
+    relations: Floats  # by which they do, as in `Index.relations`
     warnings: tuple[Notice, ...]
 
 
@@ -95,7 +98,9 @@ def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None
         *many_removed(cohort),
     ]
     anchors = _anchors(settings, {fold(names[term]): term for term in whitening.kept}, names)
-    departing = _departing(kinds, settings).with_donor(donor) or None
+    at_once = np.sum(spells.transplanted.wait == 0)
+    apart = settings.departures and min(at_once, len(recipients) - at_once) >= tuning.FEWEST_AT_ONCE
+    departing = replace(_departing(kinds, settings).with_donor(donor), at_once=bool(apart)) or None
     return Screened(
         dated,
         drifts,
@@ -108,6 +113,8 @@ def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None
         departing,
         ageing,
         anchors,
+        whitening.collinear + of_donor.collinear,
+        np.hstack([whitening.relations, of_donor.relations]),
         tuple(warnings),
     )
 

@@ -41,6 +41,8 @@ class FitSettings(Record):
     as_of: Day | None = Field(default=None, description="The day whose care the answers describe.")
     seed: int = Field(default=0, ge=0)
     bootstrap: int = Field(default=0, ge=0, description="Resamples to check the standard errors against.")
+    # It changes no figure, so a card does not record it.
+    jobs: int | None = Field(default=None, ge=1, exclude=True, description="Processes for the bootstrap.")
 
     @property
     def departures(self) -> bool:

@@ -29,6 +29,7 @@ _PHRASES = {
 }
 # A stored card has its warnings as plain text. This is what each code's advice mentions, in any release.
 _ADVICE = {
+    "bootstrap_lost": ["{--jobs}"],
     "changes_ignored": ["{--updated}"],
     "deaths_after_last_date": ["{--study-end} in place of {--last-date}"],
     "deaths_after_removal": ["{--removed}"],

@@ -37,12 +37,13 @@ HARDLY_EVER = 20  # one in this many
 # After the encoding's bits.
 SPARSE = {TRANSPLANTED: 1 << 6, WAITING: 1 << 7}
 EXTRAPOLATED, INDEX_OUTSIDE, WAIT_OUTSIDE, IMPLAUSIBLE_LIFETIME = (1 << bit for bit in range(8, 12))
-RARELY_TRANSPLANTED, RARELY_LEFT_WAITING, CONTRADICTORY = (1 << bit for bit in range(12, 15))
+RARELY_TRANSPLANTED, RARELY_LEFT_WAITING, CONTRADICTORY, UNSEEN_TOGETHER = (1 << bit for bit in range(12, 16))
 
 _RANGES = {
     OUTSIDE_RANGE: "a numeric covariate",
     BETWEEN_TWO: "a value in between, for a covariate that seems to take only two",
     INDEX_OUTSIDE: "this combination of covariates",
+    UNSEEN_TOGETHER: "values that never went together there, so that their effects can't be told apart",
     WAIT_OUTSIDE: "the waiting time",
 }
 _ABOUT_COVARIATES = {

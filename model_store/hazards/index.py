@@ -12,7 +12,8 @@ from model_store.hazards.axes import Axes, Tables
 
 @dataclass(frozen=True)
 class CovariateFunctions:
-    """In order: the constant 1, a line for each term, a line for the wait, and each numeric term's curves.
+    """In order: the constant 1, a line for each term, a line for the wait, each numeric term's curves, and
+    perhaps an indicator of no wait at all.
 
     Beyond a term's range, its functions keep their values at the edge.
     """
@@ -25,6 +26,7 @@ class CovariateFunctions:
     origin: Floats  # (numeric,): from which each one's axis counts
     axes: Axes
     curves: Floats  # (numeric, nodes, curves for each)
+    at_once: bool | None = None
 
     @cached_property
     def _tables(self) -> Tables:
@@ -37,6 +39,10 @@ class CovariateFunctions:
     def wait_line(self) -> int:
         return len(self.centre)
 
+    @property
+    def no_wait(self) -> int:
+        return 1 + len(self.centre) + self.curves.shape[0] * self.curves.shape[2]
+
     def curves_of(self, term: int) -> Integers:
         count = self.curves.shape[2]
         first = 1 + len(self.centre) + count * self.curved.tolist().index(term)
@@ -47,7 +53,8 @@ class CovariateFunctions:
         values = np.concatenate((terms, wait_place[:, None]), axis=1)
         lines = (np.minimum(np.maximum(values, self.lowest), self.highest) - self.centre) / self.scale
         curves = self._tables.at(self.axes.unit(terms.take(self.curved, axis=1) - self.origin))
-        return np.concatenate((np.ones((len(terms), 1)), lines, *curves), axis=1)
+        last = [wait_place[:, None] < 1e-12] if self.at_once else []
+        return np.concatenate((np.ones((len(terms), 1)), lines, *curves, *last), axis=1)
 
 
 class Located(NamedTuple):
@@ -75,6 +82,13 @@ class Index:
     highest: Floats
     axes: Axes
     functions: CovariateFunctions | None = None
+    # (terms + 1, k): sums of the terms and 1 that were zero for all, in a dropped term's standard deviations
+    relations: Floats | None = None
+
+    def breaks_relations(self, terms: Floats) -> Flags:
+        assert self.relations is not None
+        broken: Flags = (np.abs(terms @ self.relations[:-1] + self.relations[-1]) > 0.05).any(axis=1)
+        return broken
 
     def of(self, terms: Floats) -> Floats:
         index: Floats = np.vecmat(np.ascontiguousarray(terms), self.projection) - self.offset

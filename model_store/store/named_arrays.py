@@ -34,9 +34,9 @@ _HAZARD = "edges surface tail support covariance departures? levels? correction?
 # By the last name in a path: the record that lies there, and the stored names of its fields in their order.
 # One that ends in ? may be absent.
 _RECORDS: dict[str, tuple[type, str]] = {
-    "index": (Index, "projection offset root lowest highest axes functions?"),
+    "index": (Index, "projection offset root lowest highest axes functions? relations?"),
     "axes": (Axes, "scale low span"),
-    "functions": (CovariateFunctions, "lowest highest centre scale curved origin axes curves"),
+    "functions": (CovariateFunctions, "lowest highest centre scale curved origin axes curves at_once?"),
     "surface": (SplineSurface, "baseline factors coefficients"),
     "coefficients": (Coefficients, "values profile profiles"),
     "tail": (Tail, "start elapsed slope slope_error ageing?"),

@@ -8,7 +8,7 @@ structure, and overstate the spread by half or more.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
 from model_store.answering.answers import QUANTITIES
 from model_store.arrays import Floats, Integers
@@ -27,6 +27,7 @@ from training.rows.spells import split
 from training.screening import Screened
 from training.selection.at_risk import at_risk
 from training.settings import FitSettings
+from training.workers import in_processes, usable_cores
 
 PATIENTS_ASKED = 200
 
@@ -54,11 +55,14 @@ def compare(original: Original, order: Integers) -> tuple[BootstrapCheck, ...]:
     asked = order[cohort.transplanted[order]][:PATIENTS_ASKED]
     terms = original.screened.at_listing
     if (history := cohort.history) is not None:
-        terms = tame(model.encoding, period_terms(model.encoding, history, terms))[history.bounds[1:] - 1]
+        last = np.append(np.diff(history.patient) > 0, True)
+        terms = tame(model.encoding, period_terms(model.encoding, history.only(last), terms))
     queries = Queries.of(terms[asked], cohort.wait[asked], cohort.wait[asked], model.card.horizon)
     streams = np.random.SeedSequence(settings.seed).spawn(settings.bootstrap)
-    results = Parallel(n_jobs=-1)(delayed(_resample)(original, order, queries, stream) for stream in streams)
-    draws = np.array([result for result in results if result is not None])
+    jobs = min(settings.jobs or usable_cores(), len(streams))
+    shares = np.array_split(np.arange(len(streams)), jobs)  # one task each, as the cohort is slow to send
+    tasks = ((original, order, queries, [streams[number] for number in share]) for share in shares)
+    draws = np.array([result for some in in_processes(_resamples, tasks, jobs) for result in some])
     if len(draws) < 2:
         raise InputError(
             worded("Too few resamples could be fitted for {--bootstrap}; leave it out, or raise it.")
@@ -75,6 +79,14 @@ def compare(original: Original, order: Integers) -> tuple[BootstrapCheck, ...]:
             ratios = {"median_ratio": median, "lower_quartile": lower, "upper_quartile": upper}
             checks.append(BootstrapCheck(quantity=quantity, replications=len(draws), **ratios))
     return tuple(checks)
+
+
+def _resamples(
+    original: Original, order: Integers, queries: Queries, streams: list[np.random.SeedSequence]
+) -> list[Floats]:
+    with threadpool_limits(1):
+        results = [_resample(original, order, queries, stream) for stream in streams]
+    return [result for result in results if result is not None]
 
 
 def _resample(

@@ -1,9 +1,11 @@
 """What each covariate does: change it in the card's example patient, and see what the model answers."""
 
+from collections.abc import Collection
+
 import numpy as np
 import polars as pl
 
-from model_store.arrays import Floats
+from model_store.arrays import Flags, Floats
 from model_store.card import Contrast, Covariate, Effect, Limits
 from model_store.model import Model
 from model_store.queries.query import DEFAULT_LEVEL, Queries
@@ -18,8 +20,8 @@ Value = float | str | None
 CURVE_POINTS, CURVE_REACH = 15, (0.025, 0.975)
 
 
-def effects(model: Model, cohort: Cohort) -> tuple[Effect, ...]:
-    """Of the patient's covariates, then the donor's. One that does not vary has no effect to show."""
+def effects(model: Model, cohort: Cohort, dropped: Collection[int] = ()) -> tuple[Effect, ...]:
+    """Of the patient's covariates, then the donor's. A change in a `dropped` term is not estimable."""
     found, example = [], model.card.example
     columns = {
         column.name: column
@@ -34,6 +36,9 @@ def effects(model: Model, cohort: Cohort) -> tuple[Effect, ...]:
         )
         if covariate.nullable and usual is not None:
             pairs.append((None, None if covariate.shrunk else usual if curve or not pairs else pairs[0][1]))
+        if lost := [term for term in dropped if model.encoding.owners[term] == covariate.name]:
+            pairs = [pair for pair in pairs if not _differs(model, covariate, pair)[lost].any()]
+            curve = [] if model.encoding.first_term[covariate.name] in lost else curve
         if pairs:
             both = _contrasts(model, covariate, [*pairs, *((value, usual) for value in curve)])
             found.append(
@@ -70,19 +75,27 @@ def _levels(covariate: Covariate, column: pl.Series) -> list[tuple[Value, Value]
     return [(level, None) for level in own if counts.get(level, 0) >= RARE_BELOW]
 
 
+def _encoded(model: Model, change: dict[str, Value]) -> list[float]:
+    """The terms of the example patient and organ, with one covariate changed or none."""
+    patient, donor = dict(model.card.example.patient), dict(model.card.example.donor or {})
+    (patient if change.keys() <= patient.keys() else donor).update(change)
+    return model.encoding.encode(patient, [])[0] + model.encoding.encode_donor(donor, [])[0]
+
+
+def _differs(model: Model, covariate: Covariate, pair: tuple[Value, Value]) -> Flags:
+    """For each term, whether it does between the two values."""
+    differs: Flags = np.not_equal(*(_encoded(model, {covariate.name: value}) for value in pair))
+    return differs
+
+
 def _contrasts(model: Model, covariate: Covariate, pairs: list[tuple[Value, Value]]) -> tuple[Contrast, ...]:
     example = model.card.example
-
-    def encoded(change: dict[str, Value]) -> list[float]:
-        patient, donor = dict(example.patient), dict(example.donor or {})
-        (patient if covariate.name in patient else donor).update(change)
-        return model.encoding.encode(patient, [])[0] + model.encoding.encode_donor(donor, [])[0]
 
     def outcomes(values: list[Value], average: bool) -> list[Estimate]:
         """The log of each state's cumulative hazard, and the gain. With `average`, None is no level."""
         blank = [average and value is None for value in values]
         changes = [{} if skip else {covariate.name: value} for value, skip in zip(values, blank, strict=True)]
-        terms = np.array([encoded(change) for change in changes])
+        terms = np.array([_encoded(model, change) for change in changes])
         terms[blank, model.encoding.first_term[covariate.name]] = 0
         queries = Queries.of(terms, example.alive_time, example.waiting_time, example.horizon)
         transplant, never = model.courses(queries)

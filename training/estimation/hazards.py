@@ -35,6 +35,7 @@ class Plan(NamedTuple):
     smoother: Smoother
     kinds: TermKinds | None  # None for the paper's model, with no departures
     ageing: Ageing | None
+    relations: Floats | None = None  # as `Index.relations`
 
 
 class Estimated(NamedTuple):
@@ -74,6 +75,7 @@ def estimate_hazards(
         lowest=np.append(values.min(axis=0), recipients.wait.min()) - margin,
         highest=np.append(values.max(axis=0), recipients.wait.max()) + margin,
         axes=spanning_axes(values, waits, plan.smoother.wait_scale),
+        relations=plan.relations,
     )
     if template:
         # The functions take the wait by its place on the axes, which must then stay as they were.

@@ -35,7 +35,7 @@ def dropped(encoding: Encoding, *whitenings: Whitening) -> list[Notice]:
     constant += [(part.covariate.name, part.covariate.name) for part in encoding.parts if not part.names]
     return [
         *_listing("constant_term", "Dropped, as it is the same for everyone", constant),
-        *_listing("collinear_term", "Dropped, as earlier terms determine it", collinear),
+        *_listing("collinear_term", "Not estimable, as other terms determine it and stand for it", collinear),
     ]
 
 

@@ -22,34 +22,43 @@ class Whitening:
     kept: list[int]
     constant: list[int]
     collinear: list[int]
+    relations: Floats  # as `Index.relations`, for each of those
 
     def apply(self, terms: Floats) -> Floats:
         return (terms - self.mean) @ self.matrix
 
 
-def whiten(terms: Floats, left_out: Collection[int] = ()) -> Whitening:
-    """Of two collinear terms, the earlier one stays."""
+def whiten(terms: Floats, left_out: Collection[int] = (), precedence: Sequence[int] = ()) -> Whitening:
+    """Of collinear terms, those stay that come first in `precedence` or, by default, among the terms."""
     mean = terms.mean(axis=0)
     centred = terms - mean
     covariance = centred.T @ centred / len(terms)
     spread = np.sqrt(np.diag(covariance))
     varies = spread > 1e-10 * np.abs(mean)
-    root = np.zeros_like(covariance)  # Cholesky factor of the kept terms' correlations
-    kept: list[int] = []
-    collinear: list[int] = []
-    for term in (term for term in np.flatnonzero(varies).tolist() if term not in left_out):
+    usable = [term for term in np.flatnonzero(varies).tolist() if term not in left_out]
+    kept, root = _independent(covariance, usable)
+    if precedence and len(kept) < len(usable):
+        chosen, _ = _independent(covariance, [term for term in precedence if term in usable])
+        kept, root = _independent(covariance, sorted(chosen))
+    collinear = [term for term in usable if term not in kept]
+    matrix = np.zeros((terms.shape[1], len(kept)))
+    matrix[kept] = np.linalg.inv(root).T / spread[kept, None]
+    surprise = (np.eye(len(mean)) - matrix @ matrix.T @ covariance)[:, collinear] / spread[collinear]
+    relations = np.vstack([surprise, -mean @ surprise])
+    return Whitening(mean, spread, matrix, kept, np.flatnonzero(~varies).tolist(), collinear, relations)
+
+
+def _independent(covariance: Floats, candidates: Sequence[int]) -> tuple[list[int], Floats]:
+    """Those that no earlier ones determine, and the Cholesky factor of their correlations."""
+    spread, root, kept = np.sqrt(np.diag(covariance)), np.zeros_like(covariance), list[int]()
+    for term in candidates:
         size = len(kept)
         correlation = covariance[kept, term] / spread[kept] / spread[term]
         explained = solve_triangular(root[:size, :size], correlation, lower=True) if size else correlation
-        left = 1 - explained @ explained
-        if left < 1e-8:
-            collinear.append(term)
-        else:
+        if (left := 1 - explained @ explained) >= 1e-8:
             root[size, : size + 1] = np.append(explained, np.sqrt(left))
             kept.append(term)
-    matrix = np.zeros((terms.shape[1], len(kept)))
-    matrix[kept] = np.linalg.inv(root[: len(kept), : len(kept)]).T / spread[kept, None]
-    return Whitening(mean, spread, matrix, kept, np.flatnonzero(~varies).tolist(), collinear)
+    return kept, root[: len(kept), : len(kept)]
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,7 @@ class TermKinds:
     rare: list[int]  # few patients differ in them, so each has only a straight effect
     level_counts: dict[int, int]  # those that number the many levels of a category
     of_donor: Collection[int] = field(default=())  # the other common ones are in the index
+    at_once: bool = False  # many are transplanted with no wait, and may differ from those who wait a day
 
     def with_donor(self, donor: "TermKinds") -> "TermKinds":
         own = {*donor.common, *donor.rare, *donor.level_counts}
@@ -73,10 +83,10 @@ class TermKinds:
             return self
         common, rare = ([t for t in kind if t not in self.of_donor] for kind in (self.common, self.rare))
         levels = {term: count for term, count in self.level_counts.items() if term not in self.of_donor}
-        return replace(self, common=common, rare=rare, level_counts=levels)
+        return replace(self, common=common, rare=rare, level_counts=levels, at_once=False)
 
     def __bool__(self) -> bool:
-        return bool(self.common or self.rare or self.level_counts)
+        return bool(self.common or self.rare or self.level_counts or self.at_once)
 
 
 def sort_terms(
@@ -86,7 +96,11 @@ def sort_terms(
     levels = {term: count for term, count in encoding.level_counts.items() if term in among}
     own_rare = [term for term in rare if term in among]
     others = set(range(terms.shape[1])) - set(among)
-    whitening = whiten(terms, {*others, *levels, *own_rare})
+    # What the user named comes before the indicator of a gap, and the order of the options decides nothing.
+    precedence = sorted(
+        among, key=lambda t: (encoding.terms[t].endswith(" (missing)"), encoding.terms[t].casefold())
+    )
+    whitening = whiten(terms, {*others, *levels, *own_rare}, precedence)
     whitening = replace(whitening, constant=[term for term in whitening.constant if term in among])
     return TermKinds(encoding.owners, whitening.kept, own_rare, levels), whitening
 

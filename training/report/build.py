@@ -37,6 +37,7 @@ def build_report(
     horizon: float | None = None,
     since: date | None = None,
     split: date | None = None,
+    jobs: int | None = None,
 ) -> Report:
     """`cohort` is in the model's time unit and holds its covariates, and any other columns in `by`.
 
@@ -70,7 +71,7 @@ def build_report(
         population = Population.of(model, cohort, horizon) if isinf(horizon) else sample.population
         describing = pool.submit(describe, model, population, card.horizon, groupings, strata)
         varying = pool.submit(sensitivity, model, sample)
-        found = validate(sample, source, strata, progress)
+        found = validate(sample, source, strata, progress, jobs)
         progress("Mapping the gain", 0.95)
         (described, of_strata), if_unlike = describing.result(), varying.result()
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pydantic import PositiveInt
+
 from model_store.card import Notice, Record
 from model_store.errors import InputError, worded
 from model_store.model import Model
@@ -22,9 +24,10 @@ from training.settings import Day
 _ENDS = ("study_end", "listed_to")
 
 
-class _Days(Record):
+class _Options(Record):
     since: Day | None = None
     split: Day | None = None
+    jobs: PositiveInt | None = None
 
 
 def write_report(
@@ -37,6 +40,7 @@ def write_report(
     horizon: float | str | None = None,
     since: object = None,
     split: object = None,
+    jobs: object = None,
     progress: Progress = lambda *_: None,
 ) -> Report:
     """Write the page to `out`, and give its figures. Raises InputError.
@@ -52,16 +56,17 @@ def write_report(
     if "covariates" in reading:
         raise InputError(worded("A report uses the model's own covariates. Leave out {--covariates}."))
     columns = [name.strip() for name in (by.split(",") if isinstance(by, str) else by) if name.strip()]
-    span, days = parse_horizon(model.card, horizon), validated(_Days, {"since": since, "split": split})
+    span = parse_horizon(model.card, horizon)
+    given = validated(_Options, {"since": since, "split": split, "jobs": jobs})
     inherited = {
         name: model.card.reading[name] for name in _ENDS if name in model.card.reading.keys() - reading.keys()
     }
-    if days.since:  # they would cut off the very months that are to be judged
+    if given.since:  # they would cut off the very months that are to be judged
         reading, inherited = dict.fromkeys(inherited) | dict(reading), {}
     progress(f"Reading {cohort if isinstance(cohort, str | os.PathLike) else 'the cohort'}", 0.0)
     read = read_cohort_like(model.card, cohort, reading, columns)
     read = replace(read, warnings=(*read.warnings, *_of_inherited(inherited, read)))
-    figures = build_report(model, read, columns, progress, span, days.since, days.split)
+    figures = build_report(model, read, columns, progress, span, given.since, given.split, given.jobs)
     progress("Drawing the page", 0.98)
     _replace(out, render(figures))
     return figures

@@ -13,7 +13,9 @@ from training import tuning
 from training.calendar.drift import Periods
 from training.calendar.trends import Drifts, fit_drifts
 from training.cohort.cohort import Cohort
+from training.cohort.history import History
 from training.prepare.covariates import period_terms, tame
+from training.rows.coarsening import coarsened, too_long
 from training.rows.competing_risks import (
     AtRisk,
     Staying,
@@ -45,10 +47,13 @@ def at_risk(
 
     With `periods`, each rate's period effect is fitted, and scales its rows' time at risk.
     """
+    if (whole := cohort.history) is not None and too_long(whole):
+        decisions = decision_rows(cohort, spells.waiting, paced_grid(spells.waiting), shifts(shuffled))
+        cohort = replace(cohort, history=coarsened(whole, decisions.covariate_row))
     if cohort.history is not None:
         terms = tame(encoding, period_terms(encoding, cohort.history, terms))
     drifts = fit_drifts(cohort, spells, encoding, terms, periods) if periods else {}
-    found = _timeless(cohort, spells, encoding, terms, shuffled, offers, drifts)
+    found = _timeless(cohort, spells, encoding, terms, shuffled, offers, drifts, whole)
 
     def offset(rows: RiskRows) -> RiskRows:
         return drifts[rows.transition.rate].offset(cohort, rows) if rows.transition.rate in drifts else rows
@@ -69,8 +74,12 @@ def _timeless(
     shuffled: Integers,
     offers: bool,
     drifts: Drifts,
+    whole: History | None,
 ) -> AtRisk:
-    """`terms` has a row for each period of any history. Only the weights allow for the calendar."""
+    """`terms` has a row for each period of the cohort's history, which may be a part of the `whole`.
+
+    Only the weights allow for the calendar.
+    """
     if offers:
         require_recipients_seen_waiting(cohort)
     if (history := cohort.history) is None:
@@ -96,7 +105,7 @@ def _timeless(
     to_removal = removal_rate(cohort, encoding, terms, drifts.get("removal"))
     rates = [rate for rate in (to_transplant, to_removal) if rate]
     decisions, rows = rows, weighted(rows, rates, cut(rows, tuning.SPLINE_TIME_BINS).edges)
-    summary = summarise(cohort, rows, for_removal=len(rates) > 1)
+    summary = summarise(cohort, whole or history, rows, for_removal=len(rates) > 1)
     access = tabulate_access(cohort, encoding, terms, while_active) if while_active else None
 
     # Only these periods' terms are kept, so that the index and the curves span the patients at a decision.

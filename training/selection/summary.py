@@ -6,6 +6,7 @@ from model_store.card import DAYS_PER_UNIT, DecisionTimes, Notice
 from model_store.multistate.sojourn import overlap
 from training import tuning
 from training.cohort.cohort import Cohort
+from training.cohort.history import History
 from training.rounding import rounded
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import history_of, period_rows
@@ -17,16 +18,16 @@ MOST_REMOVED = 0.1  # share of those whose wait ended in removal or in death
 _LOG_WEIGHTS = np.linspace(-12.0, 12.0, 4801)  # at which their quantiles are read
 
 
-def summarise(cohort: Cohort, rows: RiskRows, for_removal: bool) -> DecisionTimes:
-    """`rows` start at decision times, and have their stabilised weights."""
+def summarise(cohort: Cohort, whole: History, rows: RiskRows, for_removal: bool) -> DecisionTimes:
+    """`rows` start at decision times, and have their stabilised weights. `whole` has every change."""
     assert rows.in_time is not None
     history, periods = history_of(cohort), period_rows(cohort, TRANSPLANT, cohort.transplanted)
     length = periods.stop - periods.start
     years = length.sum() * DAYS_PER_UNIT[cohort.time_unit] / DAYS_PER_UNIT["years"]
-    same_patient = np.diff(history.patient) == 0
+    same_patient = whole.patient[1:] == whole.patient[:-1]
     changes = {
         column.name: rounded(column[1:].ne_missing(column[:-1]).to_numpy()[same_patient].sum() / years, 3)
-        for column in history.values
+        for column in whole.values
     }
 
     edges, means = rows.in_time

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from model_store.errors import TransplantGainError
+from model_store.errors import TransplantGainError, WorkerLostError
 from transplant_gain.cli.check import check
 from transplant_gain.cli.demo import demo
 from transplant_gain.cli.models import models
@@ -16,6 +16,7 @@ from transplant_gain.cli.predict import predict
 from transplant_gain.cli.report import report
 from transplant_gain.cli.serve import serve
 from transplant_gain.cli.simulate import simulate
+from transplant_gain.cli.switches import show_switches_bare
 from transplant_gain.cli.terminal import printable
 from transplant_gain.cli.train import train
 from transplant_gain.shadowing import PACKAGES, obstacle
@@ -36,6 +37,7 @@ app.command()(serve)
 app.command()(openapi)
 app.command()(simulate)
 app.add_typer(models, name="models")
+show_switches_bare(app)
 
 
 def _print_version(asked: bool) -> None:
@@ -63,7 +65,7 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except TransplantGainError as error:
-        _fail(str(error), 1 if _failed_to_write(error.__cause__) else 2)
+        _fail(str(error), 1 if isinstance(error, WorkerLostError) or _failed_to_write(error.__cause__) else 2)
     except OSError as error:
         # What stdout still holds can't be written either, and Python would try again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -14,7 +14,7 @@ from transplant_gain.cli.options import (
     StoreDirectory,
     with_options,
 )
-from transplant_gain.cli.terminal import progress, progress_bar, show
+from transplant_gain.cli.terminal import progress, progress_bar, show, tidy_on_sigterm
 
 
 @with_options(reading=READING)
@@ -38,6 +38,10 @@ def report(
         str | None,
         typer.Option(metavar="H", help="In the model's time unit, or lifetime. By default, the model's."),
     ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Processes for the refits; by default the cores, up to three."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Also print the figures as JSON.")] = False,
     store: StoreDirectory = DEFAULT_STORE,
     model: Annotated[str | None, typer.Option(metavar="VERSION", help="By default, the active one.")] = None,
@@ -52,7 +56,7 @@ def report(
     loaded, columns = Store(store).load(model), ",".join(by or ())
     if tables:
         require_folder(tables)
-    with progress_bar() as stage:
+    with tidy_on_sigterm(), progress_bar() as stage:
         figures = write_report(
             loaded,
             file,
@@ -62,6 +66,7 @@ def report(
             horizon=horizon,
             since=since,
             split=split,
+            jobs=jobs,
             progress=stage,
         )
     if tables:

@@ -21,6 +21,7 @@ from model_store.card_phrases import (
     decision_time_lines,
     duration_decimals,
     effect_lines,
+    not_estimable,
     trends,
     typical_organ,
     typical_patient,
@@ -132,6 +133,8 @@ def _show_effects(card: Card) -> None:
 
     show(f"What each covariate does over {card.horizon:g} {unit}, with 95% intervals")
     table(effect_lines(card))
+    if card.not_estimable:
+        show(f"  {not_estimable(card)}")
     organ = f"a typical organ ({typical_organ(card)})" if card.donor_covariates else "an organ"
     offer = f"offered {organ} {card.example.alive_time:g} {unit} after listing"
     show(

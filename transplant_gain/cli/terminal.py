@@ -1,7 +1,9 @@
 """Write to the terminal. Text from users' files stays text: no markup, and no control codes."""
 
 import re
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -58,6 +60,19 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         task = bar.add_task("", total=1.0)
         yield lambda stage, done: bar.update(task, description=printable(stage), completed=done, refresh=True)
         bar.update(task, description="Done", completed=1.0)
+
+
+@contextmanager
+def tidy_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM unwind the work as Ctrl-C does, which ends its processes and removes temporary files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def show_table(rows: Iterable[Sequence[object]], align: str) -> None:

@@ -16,7 +16,7 @@ from transplant_gain.cli.options import (
     Given,
     with_options,
 )
-from transplant_gain.cli.terminal import progress_bar, show, warn
+from transplant_gain.cli.terminal import progress_bar, show, tidy_on_sigterm, warn
 
 if TYPE_CHECKING:
     from model_store.card import Card
@@ -56,7 +56,7 @@ def train(
     if store.exists() and not store.is_dir():
         raise InputError(f"The store {store} is a file. Give --store a directory.")
 
-    with progress_bar() as progress:
+    with tidy_on_sigterm(), progress_bar() as progress:
         progress(f"Reading {file}", 0.0)
         model = fit(read_cohort(file, options), settings, progress)
     changes = changes_from_active(Store(store), model.card)

@@ -39,7 +39,9 @@ def report(
     options: Mapping[str, object],
 ) -> dict[str, Any]:
     with in_python_words():
-        refuse_unknown(options, [*ReadOptions.model_fields, "by", "horizon", "since", "split", "tables"])
+        refuse_unknown(
+            options, [*ReadOptions.model_fields, "by", "horizon", "since", "split", "tables", "jobs"]
+        )
         if not isinstance(out, str | os.PathLike):
             raise InputError("`out` should be the path of the page to write.")
         if not isinstance(by, str | list | tuple) or not all(isinstance(name, str) for name in by):
@@ -49,6 +51,7 @@ def report(
         if folder := None if tables is None else Path(tables).expanduser():
             require_folder(folder)
         reading = {name: value for name, value in options.items() if value is not None}
+        jobs = reading.pop("jobs", None)
         with progress_bar() as stage:
             found = write_report(
                 model,
@@ -59,6 +62,7 @@ def report(
                 horizon=horizon,
                 since=since,
                 split=split,
+                jobs=jobs,
                 progress=stage,
             )
         if folder:

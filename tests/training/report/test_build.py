@@ -191,7 +191,7 @@ def test_figures_and_refusals_are_the_same_from_other_processes(monkeypatch):
     model = fit(cohort, SETTINGS)
     here = build_report(model, cohort, ["diabetes"])
     monkeypatch.setattr(refits, "FEWEST_FOR_PROCESSES", 0)
-    monkeypatch.setattr(refits, "cpu_count", lambda: 2)
+    monkeypatch.setattr(refits, "usable_cores", lambda: 2)
     assert build_report(model, cohort, ["diabetes"]) == here
     (refusal,) = refits.refits(model, cohort, [~cohort.event | cohort.transplanted] * 2, lambda *_: None)[:1]
     assert isinstance(refusal, InputError)

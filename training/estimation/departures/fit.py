@@ -106,6 +106,8 @@ def _single_terms(
                 terms.append(alone(prior(family, term, term), members))
     for term in kinds.rare:  # one early death could otherwise buy itself any variance
         terms.append(alone(Prior(("rare", term), tuning.RARE_SD, estimated=False), [functions.line(term)]))
+    if kinds.at_once:
+        terms.append(alone(Prior("at once", tuning.AT_ONCE_SD), [functions.no_wait]))
     for term, count in kinds.level_counts.items():
         terms.append(LevelEffects(("levels", term), term, count, Prior(("levels", term), tuning.LEVELS_SD)))
     return terms

@@ -49,6 +49,7 @@ def covariate_functions(
         origin=origin,
         axes=Axes(bend, np.zeros(len(curved)), span),
         curves=curves,
+        at_once=kinds.at_once or None,
     )
 
 

@@ -29,7 +29,11 @@ def smooth(
     if template and template.spline:
         solution = (refit_departures if kinds else refit_surface)(rows, indexed, template.spline)
     else:
-        solution, texture = fit_surface(rows, indexed, bins or cut(rows, tuning.SPLINE_TIME_BINS))
+        # A step at a wait of zero has a term of its own, and must not make the surface rough to follow it.
+        waited = rows.take(rows.wait > 0) if kinds and kinds.at_once else rows
+        solution, texture = fit_surface(
+            waited if waited.events else rows, indexed, bins or cut(rows, tuning.SPLINE_TIME_BINS)
+        )
         bias_allowance = texture.bias_allowance
         if kinds:
             solution, evidence = fit_departures(rows, indexed, solution.fits[0])

@@ -1,14 +1,9 @@
-"""Refit a model on parts of its cohort, on several cores.
-
-Processes, because a fit holds the interpreter too much for threads to gain anything. joblib's ask nothing of
-the program that calls them, so they serve in a notebook too.
-"""
+"""Refit a model on parts of its cohort, on several cores."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
 
 from model_store.arrays import Flags
 from model_store.errors import InputError
@@ -16,6 +11,7 @@ from model_store.model import Model
 from training.cohort.cohort import Cohort
 from training.fit import Progress, fit
 from training.settings import FitSettings
+from training.workers import in_processes, usable_cores
 
 MOST_AT_ONCE = 3  # as each holds nearly as much memory as training did
 # A cohort of fewer patients is refitted in about the time that processes take to start.
@@ -23,15 +19,14 @@ FEWEST_FOR_PROCESSES = 4000
 
 
 def refits(
-    model: Model, cohort: Cohort, parts: Sequence[Flags], progress: Progress
+    model: Model, cohort: Cohort, parts: Sequence[Flags], progress: Progress, jobs: int | None = None
 ) -> list[Model | InputError]:
     """A model of each part's patients, or the reason why they can't be fitted."""
-    jobs = min(cpu_count(), MOST_AT_ONCE) if len(cohort) >= FEWEST_FOR_PROCESSES else 1
-    # With no `max_nbytes`, patients' values go through pipes, and into no temporary file.
-    parallel = Parallel(jobs, return_as="generator", pre_dispatch="n_jobs", batch_size=1, max_nbytes=None)
+    jobs = jobs or (min(usable_cores(), MOST_AT_ONCE) if len(cohort) >= FEWEST_FOR_PROCESSES else 1)
+    tasks = ((model, cohort.take(np.flatnonzero(part))) for part in parts)
     progress(f"Refitting on each of {len(parts)} parts of the cohort", 0.05)
     found: list[Model | InputError] = []
-    for own in parallel(delayed(refit)(model, cohort.take(np.flatnonzero(part))) for part in parts):
+    for own in in_processes(refit, tasks, min(jobs, len(parts))):
         found.append(own)
         progress(f"Refitted {len(found)} of {len(parts)}", 0.05 + 0.75 * len(found) / len(parts))
     return found

@@ -40,13 +40,13 @@ class Validation:
 
 
 def validate(
-    sample: ValidationSample, source: Provenance, strata: Integers, progress: Progress
+    sample: ValidationSample, source: Provenance, strata: Integers, progress: Progress, jobs: int | None
 ) -> Validation:
     """`strata` has each patient's; −1 is none."""
     model, count = sample.model, int(strata.max()) + 1
     folds = held_out.assign_folds(sample.population.cohort, sample.shuffled)
     try:
-        predictions, halves = _predictions(sample, source, folds, progress)
+        predictions, halves = _predictions(sample, source, folds, progress, jobs)
     except InputError as refusal:
         if source.method == "split":
             raise InputError(
@@ -84,7 +84,7 @@ def validate(
 
 
 def _predictions(
-    sample: ValidationSample, source: Provenance, folds: Integers, progress: Progress
+    sample: ValidationSample, source: Provenance, folds: Integers, progress: Progress, jobs: int | None
 ) -> tuple[Predictions, list[Model]]:
     """By fits that have not seen what they predict; and models of two halves, where those can be had."""
     model, training = sample.model, source.training
@@ -97,7 +97,7 @@ def _predictions(
         return held_out.as_stored(earlier, sample), []
     half = held_out.assign_folds(training, sample.shuffled, 2) == 0
     *models, one, other = refits(
-        model, training, [*(folds != k for k in range(folds.max() + 1)), half, ~half], progress
+        model, training, [*(folds != k for k in range(folds.max() + 1)), half, ~half], progress, jobs
     )
     if refusals := [own for own in models if isinstance(own, InputError)]:
         raise refusals[0]
