@@ -17,6 +17,7 @@ import transplant_gain as tg
 from app.factory import create_app
 from app.settings import Settings
 from model_store.store.folder import FORMAT_VERSION
+from tests.training.calendar.eras import ERAS
 from training import tuning
 from training.estimation import export
 from training.estimation.smoothing import kernel, support
@@ -50,6 +51,15 @@ OFFERS = {
     "/v1/gain/batch": {"queries": [FRAIL, FRAIL | {"horizon": "lifetime"}], "offers": True},
     "/v1/survival": FRAIL | {"times": [0, 0.5, 5, 25], "offers": True},
 }
+RECENT = {"age": 61, "diabetes": 1, "diabetes_free": 0, "year": 2024}
+IN_TIME = {
+    "/v1/gain/batch": {
+        "queries": [
+            {"patient": RECENT, "alive_time": 0},
+            {"patient": RECENT | {"diabetes": 0, "year": 2012}, "alive_time": 1},
+        ]
+    }
+}
 
 
 def save_models(store: str) -> dict[str, Mapping[str, object]]:
@@ -61,6 +71,13 @@ def save_models(store: str) -> dict[str, Mapping[str, object]]:
         bmi=pl.when(pl.col("id") % 11 > 0).then("bmi"),
         centre=pl.format("C{}", pl.col("id") % 24),
     )
+    # With a calendar, a heap at no wait, a term that another determines, and one that limits follow-up.
+    dated = ERAS["step"].sample(1500).drop("score")
+    dated = dated.with_columns(
+        wait=pl.when(pl.col("wait") < 0.5).then(0.0).otherwise("wait"),
+        diabetes_free=1 - pl.col("diabetes"),
+        year=pl.col("listed").dt.year(),
+    )
     with (
         mock.patch.object(export, "NODES", 16),
         mock.patch.object(tuning, "SPLINE_TIME_BINS", 12),
@@ -71,6 +88,8 @@ def save_models(store: str) -> dict[str, Mapping[str, object]]:
     ):
         changing = tg.fit(kidney.sample(1500), config=None, **kidney.options | fewer)
         asked: dict[str, Mapping[str, object]] = {tg.save(changing, store, activate=False): OFFERS}
+        model = tg.fit(dated, time_unit="years", horizon=5, indices=1, listing_date="listed")
+        asked[tg.save(model, store, activate=False)] = IN_TIME
         for smoother in ("local-linear", "spline"):
             model = tg.fit(cohort, time_unit="years", horizon=5, indices=1, smoother=smoother)
             asked[tg.save(model, store)] = REQUESTS

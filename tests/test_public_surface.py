@@ -18,10 +18,11 @@ READING = f"""
     --date-order --study-end --listed-from --listed-to --living-donors --organ --rename {DIALECT}
     --transplanted-value --time-from --removed --donor
     --updated --inactive --history --history-id --history-time --history-date
+    --removed-value --inactive-value --values-at-transplant
 """
 FITTING = """
     --horizon --indices --smoother --anchor --seed --bootstrap --pure-index --age --life-table --offers
-    --no-calendar --as-of
+    --no-calendar --as-of --jobs
 """
 TRAINING = f"file --store --config --no-activate --json {READING} {FITTING}"
 COMMANDS = {
@@ -29,7 +30,7 @@ COMMANDS = {
     "check": TRAINING,
     "train": TRAINING,
     "predict": f"file --out --store --model --time-unit --offers {DIALECT}",
-    "report": f"file --out --store --model --by --horizon --json --since --split --tables {READING}",
+    "report": f"file --out --store --model --by --horizon --json --since --split --tables --jobs {READING}",
     "demo": "name --store --port --no-serve",
     "serve": """
         --store --host --port --workers --api-keys-file --allow-anonymous --audit-log --cors-origins

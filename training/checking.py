@@ -48,6 +48,7 @@ def check_cohort(source: Source, options: ReadOptions, settings: FitSettings) ->
         cohort = build_cohort(findings, options)
         flow = [*cohort.flow, *_spells(cohort)]
         screened = screen(cohort, settings)
+        flow = [*screened.dated.cohort.flow, *_spells(screened.dated.cohort)]  # without any late months
         warnings = list(dict.fromkeys([*warnings, *screened.warnings]))
         decision_times = screened.at_risk.decision_times
     except InputError as error:

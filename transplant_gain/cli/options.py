@@ -125,6 +125,7 @@ FITTING = _group(
     as_of=("YYYY-MM-DD", "The day whose care the answers describe; by default the last fully reported."),
     seed=("N", "Seeds the folds and resamples; 0 by default.", int),
     bootstrap=("N", "Compare the standard errors with those of N bootstrap resamples.", int),
+    jobs=("N", "Processes for --bootstrap; by default, the cores that may be used.", int),
 )
 
 

@@ -36,7 +36,7 @@ def test_the_training_file_is_known_whatever_its_order_and_format():
     status, out, err = run("report again.parquet")
     assert status == 0
     assert "Cross-fitted on the training cohort of 400 patients" in out
-    assert "Refitted 5 of 5" in err
+    assert "Refitted 7 of 7" in err
     assert Path("report.html").read_text("utf-8").startswith("<!doctype html>")
 
 
@@ -125,3 +125,35 @@ def test_bad_usage_names_the_cause_and_writes_nothing(options, cause):
     assert cause in err
     assert Path("cohort.csv").read_bytes() == before
     assert not Path("report.html").exists()
+
+
+def test_each_by_counts_and_every_table_is_a_file_whose_text_stays_text():
+    pl.read_csv("cohort.csv").with_columns(ward=pl.format("=A{}", pl.int_range(pl.len()) % 2)).write_csv(
+        "new.csv"
+    )
+    status, out, _ = run("report new.csv --by sex --by ward --tables tables --json")
+    figures, tables = json.loads(out), {path.stem: pl.read_csv(path) for path in Path("tables").iterdir()}
+    assert (status, figures["by"]) == (0, ["sex", "ward"])
+    assert set(tables["subgroups"]["by_ward"]) == {"'=A0", "'=A1"}
+    assert tables["subgroups"]["mean_gain_lower"].to_list() == [
+        s["mean_gain_interval"]["lower"] for s in figures["strata"]
+    ]
+    assert tables["ranking_check"]["observed"].to_list() == [
+        g["observed"]["estimate"] for g in figures["ranking_check"]["groups"]
+    ]
+    assert len(tables) >= Path("report.html").read_text("utf-8").count("<table")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--tables cohort.csv", "should name a folder"),
+        ("--since 2020", "--since should be a date written as YYYY-MM-DD"),
+        ("--split 2020-01-01", "--split needs real dates of listing"),
+        ("--jobs 0", "--jobs should be greater than 0"),
+        ("--by wait", "--by names 'wait', which nobody has while they wait"),
+    ],
+)
+def test_a_bad_option_is_named_and_no_page_is_written(options, message):
+    status, _, err = run(f"report cohort.csv {options}")
+    assert (status, message in err, Path("report.html").exists()) == (2, True, False)
