@@ -1,6 +1,6 @@
 """What the calendar gains and costs, on lists where care changes or does not.
 
-python -m benchmarks.eras [ERA ...] [--reps 20] [--first-seed 0] [--n 30000]
+python -m benchmarks.eras [ERA ...] [--reps 20] [--first-seed 0] [--n 20000]
 """
 
 import argparse
@@ -34,7 +34,7 @@ def main() -> None:
     parser.add_argument("eras", nargs="*", help=", ".join(ERAS))
     parser.add_argument("--reps", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--n", type=int, default=30_000)
+    parser.add_argument("--n", type=int, default=20_000)
     options = parser.parse_args()
 
     header(

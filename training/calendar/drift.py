@@ -141,11 +141,15 @@ def _likelihood(lexis: Lexis, event: Flags, x: Floats, years: Floats) -> tuple[F
 
 
 def _priors(of_line: Floats, of_walk: Floats) -> Iterator[tuple[float, Floats]]:
-    """Each one's probability, and its covariance. No line has half of it, and so has no walk."""
+    """Each one's probability, and its covariance."""
+
+    def sizes(sds: tuple[float, ...], chance: float) -> list[tuple[float, float]]:
+        return [(0, 1 - chance), *((sd, chance / len(sds)) for sd in sds)]
+
     line, walk = np.outer(of_line, of_line), np.minimum.outer(of_walk, of_walk) - of_walk.min()
-    for line_sd, walk_sd in product((0, *tuning.LINE_SDS), (0, *tuning.WALK_SDS)):
-        chance = (1 / len(tuning.LINE_SDS) if line_sd else 1) * (1 / len(tuning.WALK_SDS) if walk_sd else 1)
-        yield chance / 4, line_sd**2 * line + walk_sd**2 * walk
+    lines, walks = sizes(tuning.LINE_SDS, tuning.LINE_CHANCE), sizes(tuning.WALK_SDS, tuning.WALK_CHANCE)
+    for (line_sd, line_chance), (walk_sd, walk_chance) in product(lines, walks):
+        yield line_chance * walk_chance, line_sd**2 * line + walk_sd**2 * walk
 
 
 def _posterior(information: Floats, target: Floats, *years: Floats) -> tuple[Floats, Floats]:
