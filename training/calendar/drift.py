@@ -81,7 +81,11 @@ def fit_drift(lexis: Lexis, event: Flags, covariates: Iterable[Floats], periods:
     asked = (periods.as_of - periods.edges[-1]) / YEAR
     held, period = min(asked, 0), years[np.searchsorted(periods.edges[1:-1], periods.as_of)]
     times = np.r_[years, asked, held], np.r_[years, period + asked - held, period]
-    mean, covariance = _posterior(np.pad(information, (0, 2)), np.pad(target, (0, 2)), *times)
+    likelihood = np.pad(information, (0, 2)), np.pad(target, (0, 2))
+    mean, _ = _posterior(*likelihood, _priors(*times, tuning.LINE_CHANCE))
+    # A line that is too faint to show must still be within the bands, so the errors take one for granted.
+    sloping, covariance = _posterior(*likelihood, _priors(*times, line_chance=0.99))
+    covariance += np.outer(sloping - mean, sloping - mean)
     count, by_period = len(years), lexis.events(event).sum(axis=0)
     contrasts = np.vstack([np.eye(count), by_period / by_period.sum()])
     contrasts = np.column_stack([contrasts, np.full(count + 1, -1), np.zeros(count + 1)])
@@ -140,21 +144,23 @@ def _likelihood(lexis: Lexis, event: Flags, x: Floats, years: Floats) -> tuple[F
     return profiled, profiled @ values[own] + score[own] - explained @ (score - precision @ values)[others]
 
 
-def _priors(of_line: Floats, of_walk: Floats) -> Iterator[tuple[float, Floats]]:
-    """Each one's probability, and its covariance."""
+def _priors(of_line: Floats, of_walk: Floats, line_chance: float) -> Iterator[tuple[float, Floats]]:
+    """Each one's probability, and its covariance at points with these times on the line and the walk."""
 
     def sizes(sds: tuple[float, ...], chance: float) -> list[tuple[float, float]]:
         return [(0, 1 - chance), *((sd, chance / len(sds)) for sd in sds)]
 
     line, walk = np.outer(of_line, of_line), np.minimum.outer(of_walk, of_walk) - of_walk.min()
-    lines, walks = sizes(tuning.LINE_SDS, tuning.LINE_CHANCE), sizes(tuning.WALK_SDS, tuning.WALK_CHANCE)
-    for (line_sd, line_chance), (walk_sd, walk_chance) in product(lines, walks):
-        yield line_chance * walk_chance, line_sd**2 * line + walk_sd**2 * walk
+    lines, walks = sizes(tuning.LINE_SDS, line_chance), sizes(tuning.WALK_SDS, tuning.WALK_CHANCE)
+    for (line_sd, of_this_line), (walk_sd, of_this_walk) in product(lines, walks):
+        yield of_this_line * of_this_walk, line_sd**2 * line + walk_sd**2 * walk
 
 
-def _posterior(information: Floats, target: Floats, *years: Floats) -> tuple[Floats, Floats]:
-    """The mean and the covariance of g at some points, given their times on the line and on the walk."""
-    chances, priors = map(np.array, zip(*_priors(*years), strict=True))
+def _posterior(
+    information: Floats, target: Floats, mixture: Iterable[tuple[float, Floats]]
+) -> tuple[Floats, Floats]:
+    """The mean and the covariance of g."""
+    chances, priors = map(np.array, zip(*mixture, strict=True))
     spread = np.eye(len(target)) + priors @ information
     covariances = np.linalg.solve(spread, priors)
     means = covariances @ target
