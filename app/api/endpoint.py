@@ -1,22 +1,23 @@
 """The steps that every /v1 request takes: key, model, body, answer, audit, reply."""
 
 import asyncio
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from inspect import iscoroutinefunction
-from typing import TypeVar
+from itertools import chain
 from urllib.parse import parse_qsl
 
+from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
+from app.api.lanes import Lane, watching
 from app.api.operations import Get, Post
 from app.api.results import Result
 from app.catalog import Catalog
 from app.guards.access import Access
 from app.guards.keys import Keys
-from app.guards.limits import MAX_QUERY_BYTES, MAX_QUEUED, MIB, TRANSFER_SECONDS, Gate, read_body
+from app.guards.limits import MAX_QUERY_BYTES, MAX_SHORT_BYTES, MIB, TRANSFER_SECONDS, Gate, read_body
 from app.monitoring.audit import AuditLog
 from app.monitoring.exchange import SCOPE_KEY, Exchange
 from app.monitoring.metrics import Metrics
@@ -25,8 +26,6 @@ from app.settings import Settings
 from model_store.errors import QueryError
 from model_store.model import Model
 from model_store.store import Store
-
-T = TypeVar("T")
 
 
 class Service:
@@ -39,16 +38,16 @@ class Service:
         self.catalog = Catalog(Store(settings.store), self.metrics)
         self.max_body = settings.max_body_mb * MIB
         self.large = Gate(settings.max_large_requests, "large requests")
-        self._queue = Gate(MAX_QUEUED, "requests for more than a single gain or offer")
-        # Large requests can't take every thread, so a curve never waits for a batch to end.
-        self._threads = ThreadPoolExecutor(settings.max_large_requests + 2, "answer")
+        self._short = Lane(2, "requests for more than a single gain or offer")
+        # The largest requests can't take every thread of this one.
+        self._long = Lane(settings.max_large_requests + 1, "long batches and rankings")
 
-    async def in_thread(self, work: Callable[[], T]) -> T:
-        with self._queue.place():
-            return await asyncio.wrap_future(self._threads.submit(work))
+    def lane(self, body: bytearray) -> Lane:
+        return self._long if len(body) > MAX_SHORT_BYTES else self._short
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        self._short.close()
+        self._long.close()
         if self.audit:
             self.audit.close()
 
@@ -72,19 +71,21 @@ class Endpoint:
 
         with ExitStack() as held:
             if isinstance(operation, Get):
-                result = await service.in_thread(partial(operation.answer, model, service.catalog))
+                result = await operation.answer(model, service.catalog)
             else:
                 limit = service.max_body if operation.large_body else MAX_QUERY_BYTES
                 declared = exchange.headers.get(b"content-length")
                 body = await read_body(receive, declared, limit, service.large, held)
-                result = await self._answer(operation, model, body, exchange)
-            await _send(send, result.parts)
+                result = await self._answer(operation, model, body, exchange, receive)
+            await _send(send, receive, result.parts)
 
-    async def _answer(self, operation: Post, model: Model, body: bytearray, exchange: Exchange) -> Result:
+    async def _answer(
+        self, operation: Post, model: Model, body: bytearray, exchange: Exchange, receive: Receive
+    ) -> Result:
         service = self._service
         try:
             work = partial(operation.answer, model, body)
-            outcome = work() if self._on_loop else await service.in_thread(work)
+            outcome = work() if self._on_loop else await service.lane(body).run(work, receive)
             result = outcome if isinstance(outcome, Result) else await outcome
         except QueryError as error:
             raise invalid_query(error.problems) from None
@@ -102,19 +103,23 @@ def _version(query_string: bytes) -> str:
     raise unprocessable("url", "unknown_parameter", "takes one parameter, model, at most once")
 
 
-async def _send(send: Send, parts: list[bytes]) -> None:
+async def _send(send: Send, receive: Receive, parts: list[bytes]) -> None:
     length = sum(map(len, parts))
     headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % length)]
     await send({"type": "http.response.start", "status": 200, "headers": headers})
     if length <= MIB:
         return await send({"type": "http.response.body", "body": b"".join(parts)})
     # The server drops a connection whose reply is left unfinished, and the caller's place is freed.
-    with suppress(TimeoutError):
-        for part in _joined(parts):
-            async with asyncio.timeout(TRANSFER_SECONDS):
-                await send({"type": "http.response.body", "body": part, "more_body": True})
-        async with asyncio.timeout(TRANSFER_SECONDS):
-            await send({"type": "http.response.body", "body": b""})
+    with watching(receive) as hung_up:
+        for part in chain(_joined(parts), [b""]):
+            await asyncio.sleep(0)  # a write to a lost connection neither waits nor fails
+            if hung_up.done():
+                raise ClientDisconnect
+            try:
+                async with asyncio.timeout(TRANSFER_SECONDS):
+                    await send({"type": "http.response.body", "body": part, "more_body": bool(part)})
+            except TimeoutError:
+                raise ClientDisconnect from None
 
 
 def _joined(parts: list[bytes]) -> Iterator[bytes]:

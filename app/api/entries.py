@@ -14,6 +14,7 @@ from app.api.results import Json
 from app.problems import describe
 from app.schema.requests import MAX_ID_LENGTH, MAX_ID_NUMBER
 from model_store.errors import Problem, QueryError
+from model_store.queries.stopping import stop_if_unwanted
 
 CHUNK = 256  # with more entries alive at once, the garbage collector keeps going over them
 MAX_MESSAGE = 1000  # or a small body of bad entries could ask for a reply of gigabytes
@@ -98,6 +99,7 @@ def entry_error(problems: Sequence[Problem]) -> Json:
 def chunks(items: Iterable[T], size: int = CHUNK) -> Iterator[list[T]]:
     rest = iter(items)
     while chunk := list(islice(rest, size)):
+        stop_if_unwanted()
         yield chunk
 
 

@@ -1,4 +1,6 @@
-"""The routes that describe models: the card, and the list of versions."""
+"""The routes that describe models: the card, and the list of versions. They wait in no queue."""
+
+import asyncio
 
 import orjson
 
@@ -12,7 +14,7 @@ from model_store.store import saved_at
 INTERPRETATION = "The gain is an association adjusted for the given covariates, not proof of cause."
 
 
-def card(model: Model, catalog: Catalog) -> Result:
+async def card(model: Model, catalog: Catalog) -> Result:
     reply = {
         **context(model, model.card.horizon, DEFAULT_LEVEL),
         "interpretation": f"{INTERPRETATION} {OFFERS_ASSUME}" if model.card.offers else INTERPRETATION,
@@ -21,9 +23,8 @@ def card(model: Model, catalog: Catalog) -> Result:
     return Result([orjson.dumps(reply)])
 
 
-def versions(model: Model, catalog: Catalog) -> Result:
+async def versions(model: Model, catalog: Catalog) -> Result:
     active = catalog.active and catalog.active.version
-    listed = [
-        {"version": name, "saved": saved_at(name), "active": name == active} for name in catalog.versions()
-    ]
+    names = await asyncio.to_thread(catalog.versions)  # the store may be on a slow network share
+    listed = [{"version": name, "saved": saved_at(name), "active": name == active} for name in names]
     return Result([orjson.dumps({**context(model, model.card.horizon, DEFAULT_LEVEL), "versions": listed})])

@@ -31,7 +31,7 @@ class Post(Operation):
 
 @dataclass(frozen=True, kw_only=True)
 class Get(Operation):
-    answer: Callable[[Model, Catalog], Result]
+    answer: Callable[[Model, Catalog], Awaitable[Result]]
 
 
 OPERATIONS: tuple[Post | Get, ...] = (

@@ -21,6 +21,7 @@ from model_store.model import NO_DRAWS, NO_OFFERS, Model
 from model_store.queries.candidates import with_organ
 from model_store.queries.encoding import TYPICAL_DONOR
 from model_store.queries.query import Organ, parse_donor
+from model_store.queries.stopping import stop_if_unwanted
 
 _RANK = Shape(requests.RankRequest)
 _TYPICAL = in_words(TYPICAL_DONOR, {}, {})  # worded once, since every candidate may have it
@@ -81,6 +82,7 @@ def _entries(found: ranking.Ranking, ids: list[Id | None], codes: Counter[str]) 
     """Their warnings are counted in `codes`."""
     answers, places = found.answers, {"rank": 1 + np.arange(len(ids))} | found.intervals
     for start in range(0, len(ids), CHUNK):
+        stop_if_unwanted()
         rows = slice(start, start + CHUNK)
         warnings = [b"[]"] * len(answers.bits[rows])
         for warned in np.flatnonzero(answers.bits[rows]).tolist():

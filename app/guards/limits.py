@@ -13,12 +13,13 @@ KIB, MIB = 1024, 1024 * 1024
 
 MAX_HEAD_BYTES = 64 * KIB
 MAX_QUERY_BYTES = 256 * KIB  # the body of a one-patient route, or one entry of a batch
+MAX_SHORT_BYTES = 64 * KIB  # a longer body holds hundreds of patients, and has a queue of its own
 LARGE_BODY_BYTES = MIB
 MAX_DEPTH = 16
 MAX_ENTRIES = 200_000
 MAX_TIMES = 500
 MAX_POINTS = 10_000
-MAX_QUEUED = 64  # requests that are being computed off the event loop, or waiting to be
+MAX_QUEUED = 64  # requests that are being computed in one lane, or waiting to be
 TRANSFER_SECONDS = 60  # so that a stalled caller can't keep a place for ever
 
 

@@ -68,7 +68,7 @@ class Observer:
         try:
             await self._app(scope, receive, send_secured)
         except ClientDisconnect:
-            exchange.status = CLIENT_LEFT
+            exchange.status, exchange.code = CLIENT_LEFT, "abandoned"
         except Exception as error:
             log(logging.ERROR, "crash", request_id=request_id, **crash(error))
             if exchange.status is None:

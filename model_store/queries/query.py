@@ -13,6 +13,7 @@ from model_store.arrays import Floats, Integers
 from model_store.card import DAYS_PER_UNIT, Card, TimeUnit
 from model_store.errors import Problem, QueryError, worded
 from model_store.queries.encoding import TYPICAL_DONOR, Doubts, Encoding, as_number
+from model_store.queries.stopping import stop_if_unwanted
 
 SCALES: dict[TimeUnit, dict[str, float]] = {
     own: {asked: own_days / days for asked, days in DAYS_PER_UNIT.items()}
@@ -86,6 +87,7 @@ class Queries(NamedTuple):
     def chunks(self, size: int = CHUNK) -> Iterator[tuple[slice, "Queries"]]:
         """A few at a time, so that temporaries stay in the processor's cache."""
         for rows in (slice(first, first + size) for first in range(0, len(self.alive_time), size)):
+            stop_if_unwanted()
             yield rows, self.take(rows)
 
     @classmethod

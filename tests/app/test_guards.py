@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from starlette.requests import ClientDisconnect
 
-from app.api import endpoint
+from app.api import endpoint, lanes
 from app.api.operations import OPERATIONS, Post
 from app.guards import limits
 from app.guards.limits import MAX_QUERY_BYTES, MIB, Gate, read_body
@@ -123,12 +124,13 @@ def test_a_caller_who_stops_reading_is_given_up(monkeypatch):
         if "body" in message:
             await asyncio.Event().wait()
 
-    asyncio.run(asyncio.wait_for(endpoint._send(stalled, [b" " * MIB] * 3), 30))
+    with pytest.raises(ClientDisconnect):
+        asyncio.run(asyncio.wait_for(endpoint._send(stalled, asyncio.Event().wait, [b" " * MIB] * 3), 30))
     assert sent == ["http.response.start", "http.response.body"]
 
 
 def test_a_full_queue_still_lets_single_gains_and_probes_through(start, query, monkeypatch):
-    monkeypatch.setattr(endpoint, "MAX_QUEUED", 0)
+    monkeypatch.setattr(lanes, "MAX_QUEUED", 0)
     client = start()
     for path in ("/v1/survival", "/v1/explain"):
         assert problem(client.post(path, json=query)) == (503, "busy")
