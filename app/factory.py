@@ -91,8 +91,8 @@ async def _lifespan(service: Service, settings: Settings, app: FastAPI) -> Async
 
 
 def _prefix(settings: Settings, request: Request) -> str:
-    """Uvicorn's own --root-path serves as well. A mounted folder adds its path to that."""
-    given: str = request.scope.get("app_root_path", request.scope.get("root_path", ""))
+    """Uvicorn's own --root-path serves as well."""
+    given: str = request.scope.get("root_path", "")
     return given.rstrip("/") or settings.root_path
 
 
@@ -117,7 +117,7 @@ def _service_routes(service: Service, settings: Settings) -> list[Route]:
     async def metrics(request: Request) -> Response:
         exchange = request.scope[SCOPE_KEY]
         exchange.key = service.access.check(request.scope, exchange.headers)
-        content = await asyncio.to_thread(service.metrics.exposition)
+        content = await asyncio.to_thread(service.metrics.exposition, service.catalog.active)
         return Response(content, media_type=METRICS_MEDIA_TYPE)
 
     async def schema(request: Request) -> Response:

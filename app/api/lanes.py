@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Event
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
@@ -29,8 +29,9 @@ class Lane:
         with self._queue.place(), watching(receive) as hung_up:
             job = self._threads.submit(until, unwanted, work)
             outcome = asyncio.wrap_future(job)
+            either: list[asyncio.Future[Any]] = [outcome, hung_up]
             try:
-                await asyncio.wait([outcome, hung_up], return_when=asyncio.FIRST_COMPLETED)
+                await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             finally:
                 unwanted.set()
                 job.cancel()  # which takes it out of the queue, if it has not begun

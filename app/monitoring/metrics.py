@@ -2,8 +2,9 @@
 
 import os
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from datetime import UTC, datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,12 @@ from prometheus_client import (
     generate_latest,
     multiprocess,
 )
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
 
 from model_store.arrays import Floats
 from model_store.model import Model
+from model_store.store import saved_at
 
 FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 METRICS_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -119,21 +123,45 @@ class Metrics:
                 for series, count in zip(counters, counts.tolist(), strict=True):
                     series.inc(count)
 
-    def exposition(self) -> bytes:
-        folder = os.environ.get(FOLDER_VARIABLE)
-        if not folder:
-            return generate_latest(self._registry)
-        _forget_dead_workers(folder)
+    def exposition(self, active: Model | None) -> bytes:
         registry = CollectorRegistry()
-        multiprocess.MultiProcessCollector(registry, folder)  # type: ignore[no-untyped-call]
+        if folder := os.environ.get(FOLDER_VARIABLE):
+            _forget_dead_workers(folder)
+            multiprocess.MultiProcessCollector(registry, folder)  # type: ignore[no-untyped-call]
+        else:
+            registry.register(self._registry)
+        if active is not None:
+            registry.register(_Age(active))
         return generate_latest(registry)
 
 
+class _Age(Collector):
+    """A model's age changes with the clock, so the worker that is asked works it out afresh."""
+
+    def __init__(self, model: Model) -> None:
+        self._version, as_of = model.version or "", model.card.as_of
+        self._starts = {
+            "trained": saved_at(self._version),
+            "as_of": datetime.combine(as_of, time(), UTC) if as_of else None,
+        }
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        ages = GaugeMetricFamily(
+            "transplant_gain_model_age_seconds",
+            "Time since the model in service was trained, and since the day whose care it describes.",
+            labels=["model", "since"],
+        )
+        for since, start in self._starts.items():
+            if start:
+                ages.add_metric([self._version, since], (datetime.now(UTC) - start).total_seconds())
+        yield ages
+
+
 def _forget_dead_workers(folder: str) -> None:
-    """A killed worker's counts stay, but it no longer serves a model. Uvicorn has no hook for its exit."""
-    if os.name != "posix":
+    """A dead worker's counts stay, but not its state. `uvicorn app.main:app` has no hook for its exit."""
+    if os.name != "posix":  # where a signal would end the process
         return
-    for file in Path(folder).glob("gauge_livesum_*.db"):
+    for file in Path(folder).glob("gauge_live*.db"):
         pid = int(file.stem.rpartition("_")[2])
         try:
             os.kill(pid, 0)

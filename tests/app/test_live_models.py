@@ -172,3 +172,18 @@ def test_a_killed_worker_is_logged_and_replaced_with_its_counts_and_keys(server,
     assert accepted_by_each_worker(server, http, "first", "second") == [["first"]] * 2
     (shelf.path.parent / "keys").write_text("first")
     eventually(lambda: metric(http, "keys_stale") == 0)
+
+
+def test_a_worker_that_died_with_no_model_no_longer_counts_as_stale(server, shelf, http):
+    sound, loads = shelf.active(), len(server.events("model_loaded"))
+    victim, survivor = workers(server)
+    (shelf.path / "active").write_text("no version")
+    os.kill(victim, signal.SIGKILL)
+    eventually(lambda: server.events("waiting_for_model"))
+    assert metric(http, "model_stale") == 1
+    (modelless,) = set(workers(server)) - {survivor}
+    os.kill(modelless, signal.SIGKILL)
+    shelf.activate(sound)
+    eventually(lambda: len(server.events("model_loaded")) > loads)
+    eventually(lambda: metric(http, "model_stale") == 0, seconds=10)
+    assert metric(http, "model_age_seconds", model=sound, since="trained") > 0

@@ -1,13 +1,14 @@
 import hashlib
 import json
 import stat
-from datetime import datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from model_store.model import Model
+from model_store.store import saved_at
 from tests.app.live import eventually, metric
 from training.simulation import simulate
 
@@ -136,3 +137,18 @@ def test_no_answer_is_given_that_cannot_be_audited(start, query, tmp_path):
     assert client.post("/v1/gain", json=query).status_code == 200
     torn, whole = (folder / "log").read_text().splitlines()
     assert (torn, json.loads(whole)["query"]) == ('{"time":"cut short by a full disk', query)
+
+
+def test_a_models_age_is_counted_from_its_training_and_from_the_day_that_it_describes(
+    start, store, registry_model
+):
+    client, undated = start(store.path), store.active()
+    assert 'since="as_of"' not in client.get("/metrics").text
+    card = registry_model.card.model_copy(update={"as_of": date(2020, 3, 1)})
+    dated = store.save(Model(card, registry_model.hazards))
+    eventually(lambda: client.get("/health/ready").json()["model"] == dated)
+    for since, day in (("as_of", datetime(2020, 3, 1, tzinfo=UTC)), ("trained", saved_at(dated))):
+        least = (datetime.now(UTC) - day).total_seconds()
+        age = metric(client, "model_age_seconds", model=dated, since=since)
+        assert least < age < (datetime.now(UTC) - day).total_seconds()
+    assert metric(client, "model_age_seconds", model=undated) == 0  # or its alert would never end
