@@ -93,7 +93,7 @@ def _check(settings: Settings, keys: ConfiguredKeys) -> None:
         raise InputError(f"The store {settings.store} is not a directory.")
     _check_tls(settings)
     if settings.audit_log:
-        AuditLog(settings.audit_log).close()
+        AuditLog(settings.audit_log, settings.workers).close()
 
 
 def _check_tls(settings: Settings) -> None:

@@ -33,7 +33,7 @@ class Service:
 
     def __init__(self, settings: Settings, keys: Keys) -> None:
         self.access = Access(keys, settings.allow_anonymous)
-        self.audit = AuditLog(settings.audit_log) if settings.audit_log else None
+        self.audit = AuditLog(settings.audit_log, settings.workers) if settings.audit_log else None
         self.metrics = Metrics()
         self.catalog = Catalog(Store(settings.store), self.metrics)
         self.max_body = settings.max_body_mb * MIB

@@ -25,7 +25,12 @@ if sys.platform != "win32":
 
 
 class AuditLog:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, workers: int) -> None:
+        if sys.platform == "win32" and workers > 1:
+            raise InputError(
+                "On Windows the audit log has no lock, so workers could write over each other's records. "
+                "Give --workers 1, or run several services with an --audit-log each."
+            )
         self._path = path
         self._name_is_safe = False
         try:

@@ -3,10 +3,16 @@
 FastAPI's own page starts it from an inline script, which the content security policy forbids.
 """
 
+from importlib.resources import files
+from pathlib import Path
+
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
-from starlette.routing import BaseRoute, Mount, Route
-from starlette.staticfiles import StaticFiles
+from starlette.routing import BaseRoute, Route
+
+from app.assets import Assets
+
+_SWAGGER = Assets(Path(str(files("fastapi_offline")), "static"))
 
 # Addresses are relative, so that the page also works under a proxy's path prefix.
 _PAGE = """<!doctype html>
@@ -36,9 +42,13 @@ async def _start(request: Request) -> Response:
     return Response(_START, media_type="text/javascript")
 
 
+def _asset(request: Request) -> Response:
+    return _SWAGGER.send(request.path_params["name"])
+
+
 def viewer_routes() -> list[BaseRoute]:
     return [
         Route("/docs", _page),
         Route("/docs/start.js", _start),
-        Mount("/docs/assets", StaticFiles(packages=[("fastapi_offline", "static")])),
+        Route("/docs/assets/{name}", _asset),
     ]

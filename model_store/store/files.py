@@ -7,7 +7,6 @@ trainer. To restrict a store, restrict its directory.
 import errno
 import os
 import shutil
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -50,8 +49,13 @@ def scratch_directory(store: Path) -> Iterator[Path]:
         with suppress(OSError):  # another trainer may be clearing up too
             if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER:
                 shutil.rmtree(leftover)
-    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=store, ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
+    # Not by tempfile: on Windows its directories are their owner's alone, and so is all that is made in them.
+    folder = store / f"{_SCRATCH}{os.urandom(8).hex()}"
+    folder.mkdir(0o755)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def sync_directory(path: Path) -> None:
