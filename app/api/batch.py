@@ -9,15 +9,14 @@ import numpy as np
 from app.api.bodies import check_depth
 from app.api.checks import Fields, Shape, offers_faults, parse, value_faults
 from app.api.entries import (
-    BAD_ID,
     Ahead,
     chunks,
     entry_error,
     json_items,
     json_object,
     read_entries,
-    valid_id,
 )
+from app.api.ids import BAD_ID, valid_id
 from app.api.results import NOBODY, Json, Result, gains, warning_counts
 from app.schema import requests
 from model_store.errors import Problem, QueryError
@@ -64,12 +63,11 @@ def _checked(model: Model, entry: object, time_unit: str | None, offers: bool) -
         return _refusal(entry, [Problem("query", "invalid_type", "must be an object")]), None
     label = valid_id(entry.get("id"))
     start = {} if label is None else {"id": label}
-    problems = [BAD_ID] if label is None and entry.get("id") is not None else []
     try:
         query = parse(model, {"time_unit": time_unit} | entry if time_unit else entry, _QUERY, offers)
     except QueryError as error:
-        problems += error.problems
-    return (start | _refusal(entry, problems), None) if problems else (start, query)
+        return start | _refusal(entry, sorted(error.problems, key=lambda fault: fault != BAD_ID)), None
+    return start, query
 
 
 def _refusal(entry: object, problems: list[Problem]) -> Json:

@@ -11,7 +11,8 @@ from msgspec.structs import astuple
 
 from app.api.bodies import Decoder, check_depth
 from app.api.checks import Shape, slips
-from app.api.entries import BAD_ID, Ahead, Id, chunks, entry_error, valid_ids
+from app.api.entries import Ahead, chunks, entry_error
+from app.api.ids import BAD_ID, Id, valid_ids
 from app.api.results import Json
 from app.schema import requests
 from model_store.arrays import Flags

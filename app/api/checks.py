@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from pydantic import BaseModel
 
+from app.api.ids import BAD_ID, valid_id
 from model_store.answering.warnings import IMPLAUSIBLE, doubted
 from model_store.errors import Problem, QueryError
 from model_store.model import NO_OFFERS, Model
@@ -27,11 +28,15 @@ class Shape:
     def faults(self, fields: Fields) -> list[Problem]:
         problems = [] if self._names.issuperset(fields) else [self._unknown]
         for name in self._optional:
+            if name not in fields:
+                continue
             # JavaScript writes NaN as null, so a null that took the default would hide a fault upstream.
-            if fields.get(name, ...) is None:
+            if fields[name] is None:
                 problems.append(
                     Problem(name, "invalid_type", "must not be null; leave it out for the default")
                 )
+            elif name == "id" and valid_id(fields[name]) is None:
+                problems.append(BAD_ID)
         return problems
 
 

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import orjson
 
@@ -12,13 +11,11 @@ from app.api.bodies import Decoder, Listing
 from app.api.checks import Fields, Shape, not_a_list
 from app.api.results import Json
 from app.problems import describe
-from app.schema.requests import MAX_ID_LENGTH, MAX_ID_NUMBER
 from model_store.errors import Problem, QueryError
 from model_store.queries.stopping import stop_if_unwanted
 
 CHUNK = 256  # with more entries alive at once, the garbage collector keeps going over them
 MAX_MESSAGE = 1000  # or a small body of bad entries could ask for a reply of gigabytes
-BAD_ID = Problem("id", "invalid_id", f"must be an integer, or text of 1 to {MAX_ID_LENGTH} characters")
 
 _UNIT = re.compile(rb'"time_unit"\s*:\s*"(days|months|years)"')
 _OFFERS = re.compile(rb'"offers"\s*:\s*true')
@@ -26,7 +23,6 @@ _ENVELOPE = 1024  # bytes at each end of a body, in which its own fields are loo
 
 T = TypeVar("T")
 Options = TypeVar("Options")
-Id = str | int
 
 
 class Ahead(NamedTuple):
@@ -64,29 +60,6 @@ def read_entries(
     if asked != guess:
         result = read(Listing(body, name, usual).entries(), asked)
     return result, options
-
-
-def integer(value: object) -> int | None:
-    """JSON has one kind of number, so 3.0 is the integer 3."""
-    whole = type(value) is int or (type(value) is float and value.is_integer())
-    return int(value) if whole and isinstance(value, (int, float)) else None
-
-
-def valid_ids(values: list[Any]) -> list[Id | None]:
-    """`valid_id` of each; quickly, where all are plain text."""
-    with suppress(TypeError):
-        if "".join(values).isascii() and all(values) and max(map(len, values), default=0) <= MAX_ID_LENGTH:
-            return values
-    return list(map(valid_id, values))
-
-
-def valid_id(value: object) -> Id | None:
-    if type(value) is str:
-        # Half of a surrogate pair can be read from JSON, but can't be written back as UTF-8.
-        writable = value.isascii() or not any("\ud800" <= character <= "\udfff" for character in value)
-        return value if writable and 0 < len(value) <= MAX_ID_LENGTH else None
-    number = value if type(value) is int else integer(value)
-    return number if number is not None and abs(number) <= MAX_ID_NUMBER else None
 
 
 def entry_error(problems: Sequence[Problem]) -> Json:

@@ -5,6 +5,7 @@ import orjson
 
 from app.api.bodies import decode
 from app.api.checks import Shape, parse
+from app.api.ids import with_id
 from app.api.results import Result, bands, context, finite, warning_counts
 from app.schema import requests
 from model_store.answering import explanation
@@ -45,4 +46,5 @@ def explain(model: Model, body: bytearray) -> Result:
         "reference_warnings": found.reference_warnings,
         **context(model, query.horizon, query.level, query.scale),
     }
-    return Result([orjson.dumps(reply)], model.index.of(np.array([query.terms])), warning_counts([reply]))
+    result = Result([orjson.dumps(reply)], model.index.of(np.array([query.terms])), warning_counts([reply]))
+    return with_id(result, fields.get("id"))

@@ -7,6 +7,7 @@ import orjson
 
 from app.api.bodies import decode
 from app.api.checks import Fields, Shape, not_a_list, offers_faults, parse, value_faults
+from app.api.ids import with_id
 from app.api.results import Json, Result, bands, context, finite, points, warning_counts
 from app.guards.limits import MAX_POINTS, MAX_TIMES
 from app.problems import unprocessable
@@ -38,7 +39,7 @@ def curve(model: Model, body: bytearray) -> Result:
     results = points(queries, answers)
     for point, (lower, upper) in zip(results, finite(model.simultaneous(queries, answers)), strict=True):
         point["simultaneous"] = {"lower": lower, "upper": upper}
-    return _points_reply(model, queries, answers, results)
+    return with_id(_points_reply(model, queries, answers, results), fields.get("id"))
 
 
 def surface(model: Model, body: bytearray) -> Result:
@@ -59,7 +60,7 @@ def surface(model: Model, body: bytearray) -> Result:
         raise unprocessable("body", "too_many_points", f"may ask for at most {MAX_POINTS:,} points")
     queries = _queries(model, fields, pairs)
     answers = model.answer(queries)
-    return _points_reply(model, queries, answers, points(queries, answers))
+    return with_id(_points_reply(model, queries, answers, points(queries, answers)), fields.get("id"))
 
 
 def survival(model: Model, body: bytearray) -> Result:
@@ -88,7 +89,9 @@ def survival(model: Model, body: bytearray) -> Result:
         **_context(model, queries),
     }
     content = orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)
-    return Result([content], model.index.of(queries.terms), warning_counts([reply]))
+    return with_id(
+        Result([content], model.index.of(queries.terms), warning_counts([reply])), fields.get("id")
+    )
 
 
 def _patient_faults(model: Model, fields: Fields) -> list[Problem]:

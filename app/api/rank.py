@@ -10,7 +10,8 @@ import orjson
 from app.api.candidates import Candidates, usual_form
 from app.api.checks import Fields, Shape, slips, value_faults
 from app.api.columns import json_objects, numbers
-from app.api.entries import CHUNK, Id, chunks, integer, json_items, json_object, read_entries
+from app.api.entries import CHUNK, chunks, json_items, json_object, read_entries
+from app.api.ids import Id, integer
 from app.api.results import NOBODY, Result, context
 from app.schema import requests
 from model_store.answering import ranking

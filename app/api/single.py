@@ -12,6 +12,7 @@ import orjson
 
 from app.api.bodies import decode
 from app.api.checks import Shape, parse
+from app.api.ids import with_id
 from app.api.results import Result, gains
 from app.schema import requests
 from model_store.errors import QueryError
@@ -30,13 +31,15 @@ _OFFER = Shape(requests.OfferRequest)
 
 
 async def gain(model: Model, body: bytearray) -> Result:
-    return await _gains.join(model, parse(model, decode(body), _QUERY))
+    fields = decode(body)
+    return with_id(await _gains.join(model, parse(model, fields, _QUERY)), fields.get("id"))
 
 
 async def offer(model: Model, body: bytearray) -> Result:
     if not model.card.offers:
         raise QueryError([NO_OFFERS])
-    return await _offers.join(model, parse(model, decode(body), _OFFER))
+    fields = decode(body)
+    return with_id(await _offers.join(model, parse(model, fields, _OFFER)), fields.get("id"))
 
 
 def row_exact(model: Model, offers: bool = False) -> bool:

@@ -31,10 +31,10 @@ _OF_A_FIELD = (
     ),
     *("value_out_of_range", "negative_time", "wait_after_alive_time", "time_out_of_range"),
     *("invalid_time_unit", "invalid_horizon", "invalid_level", "implausible_value"),
-    *("already_transplanted", "invalid_choice"),
+    *("already_transplanted", "invalid_choice", "invalid_id"),
 )
 FIELD_ERRORS = (*_OF_A_FIELD, *_OF_A_BODY)
-ENTRY_ERRORS = (*_OF_A_FIELD, "invalid_id", "duplicate_id")
+ENTRY_ERRORS = (*_OF_A_FIELD, "duplicate_id")
 PROBLEMS = (
     *("bad_request", "unauthorized", "host_not_allowed", "origin_not_allowed", "unknown_model", "not_found"),
     *("method_not_allowed", "request_timeout", "body_too_large", "invalid_query", *_OF_A_BODY),

@@ -54,6 +54,10 @@ class Context(FromModel):
     level: float = Field(description="The confidence level of the bands.")
 
 
+class OfOnePatient(Context):
+    id: str | int = optional("The query's own, if it has one.")
+
+
 class Warned(Reply):
     warnings: list[Notice] = Field(description="Reasons for caution with this answer.")
 
@@ -68,7 +72,7 @@ class Point(Warned):
     without_transplant: Band = Field(description="Mean residual life without a transplant, in {unit}.")
 
 
-class Answer(Point, Context):
+class Answer(Point, OfOnePatient):
     index: list[float] = Field(
         description="The patient's indices, in standard deviations of the training cohort. "
         "A higher first index means higher mortality."
@@ -83,8 +87,6 @@ class OfferIfAsked(Reply):
 
 class GainReply(OfferIfAsked, Answer):
     """The answer to one query."""
-
-    id: str | int = optional("In a batch, the query's own, if it has one.")
 
 
 class OfferReply(Answer):
@@ -115,11 +117,11 @@ class CurvePoint(Point):
     simultaneous: Interval
 
 
-class CurveReply(Context):
+class CurveReply(OfOnePatient):
     points: list[CurvePoint]
 
 
-class SurfaceReply(Context):
+class SurfaceReply(OfOnePatient):
     points: list[Point] = Field(description="In the order of the alive times, then of the waiting times.")
 
 
@@ -135,7 +137,7 @@ class SurvivalPoint(Reply):
     chance_of_transplant: Band = optional("With `offers`: the probability of a later organ by this time.")
 
 
-class SurvivalReply(Warned, Context):
+class SurvivalReply(Warned, OfOnePatient):
     curve: list[SurvivalPoint]
     time_to_equal_risk: float | None = Field(
         description="When the hazards meet, in {unit} since `alive_time`; null if they don't."
@@ -156,7 +158,7 @@ class Contribution(Reply):
     without_transplant: float = Field(description="Its part in the residual life without one, in {unit}.")
 
 
-class ExplainReply(Warned, Context):
+class ExplainReply(Warned, OfOnePatient):
     alive_time: float = Field(description="Time since listing, in {unit}, of both patients.")
     waiting_time: float = Field(description="Time from listing to transplant, in {unit}, of both patients.")
     gain: Band = Field(description="The patient's, in {unit}, as `/v1/gain` gives it.")

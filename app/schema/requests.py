@@ -73,10 +73,14 @@ class Options(Timed):
     level: float = Field(DEFAULT_LEVEL, gt=0, lt=1, description="The confidence level of the bands.")
 
 
-class Query(Options):
+class OnePatient(Options):
+    patient: Patient
+    id: Id = optional("The caller's own label. It comes back as given, and goes to the audit log.")
+
+
+class Query(OnePatient):
     """One patient at one time."""
 
-    patient: Patient
     alive_time: AliveTime
     waiting_time: Time = optional(
         "Time from listing to transplant, in {unit}; at most `alive_time`. "
@@ -84,17 +88,14 @@ class Query(Options):
     )
 
 
-class OfferRequest(Options):
+class OfferRequest(OnePatient):
     """A patient who is still waiting, and is offered an organ now."""
 
-    patient: Patient
     alive_time: AliveTime
 
 
 class BatchQuery(Query):
-    """A query of a batch. Its own `time_unit` comes before the batch's."""
-
-    id: Id = optional("The caller's own label. It is sent back as given, with the result or the error.")
+    """Its own `time_unit` comes before the batch's, and its `id` comes back with an error too."""
 
 
 class BatchRequest(Timed):
@@ -102,8 +103,7 @@ class BatchRequest(Timed):
     offers: bool = Field(False, description=f"Answer each query as `/v1/offer` would. {_NEEDS_OFFERS}")
 
 
-class CurveRequest(Options):
-    patient: Patient
+class CurveRequest(OnePatient):
     alive_times: Times = Field(description="Times since listing, in {unit}: one point for each, in order.")
     waiting_time: Time = optional(
         "Time from listing to transplant, in {unit}; at most the least of `alive_times`. "
@@ -111,8 +111,7 @@ class CurveRequest(Options):
     )
 
 
-class SurfaceRequest(Options):
-    patient: Patient
+class SurfaceRequest(OnePatient):
     alive_times: Times = optional(
         "Times since listing, in {unit}. By default evenly spaced over the waiting state's follow-up."
     )

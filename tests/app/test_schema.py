@@ -34,34 +34,34 @@ OPTIONS = "donor? horizon? level? time_unit?"
 POINT = "alive_time waiting_time gain with_transplant without_transplant warnings"
 OFFER = "advantage? staying_listed? chance_of_transplant?"
 FIELDS = {  # ? marks a field that may be left out
-    "Query": f"patient alive_time waiting_time? {OPTIONS}",
+    "Query": f"id? patient alive_time waiting_time? {OPTIONS}",
     "BatchQuery": f"patient alive_time waiting_time? {OPTIONS} id?",
     "BatchRequest": "queries time_unit? offers?",
-    "CurveRequest": f"patient alive_times waiting_time? {OPTIONS}",
-    "SurfaceRequest": f"patient alive_times? waiting_times? {OPTIONS}",
-    "SurvivalRequest": f"patient alive_time waiting_time? {OPTIONS} times? offers?",
+    "CurveRequest": f"id? patient alive_times waiting_time? {OPTIONS}",
+    "SurfaceRequest": f"id? patient alive_times? waiting_times? {OPTIONS}",
+    "SurvivalRequest": f"id? patient alive_time waiting_time? {OPTIONS} times? offers?",
     "RankRequest": f"candidates {OPTIONS} top? by? rank_intervals?",
-    "OfferRequest": f"patient alive_time {OPTIONS}",
-    "ExplainRequest": f"patient alive_time waiting_time? {OPTIONS} reference? reference_donor?",
+    "OfferRequest": f"id? patient alive_time {OPTIONS}",
+    "ExplainRequest": f"id? patient alive_time waiting_time? {OPTIONS} reference? reference_donor?",
     "Candidate": "id patient alive_time",
     "Patient": "",
     "Donor": "",
     "Band": "estimate standard_error lower upper",
     "Notice": "code message fields?",
     "GainReply": f"{POINT} {CONTEXT} index id? {OFFER}",
-    "OfferReply": f"{POINT} {CONTEXT} index {OFFER.replace('?', '')}",
+    "OfferReply": f"id? {POINT} {CONTEXT} index {OFFER.replace('?', '')}",
     "BatchReply": "model model_warnings results",
     "RefusedQuery": "error id?",
     "EntryError": "code message",
     "Point": POINT,
     "CurvePoint": f"{POINT} simultaneous",
     "Interval": "lower upper",
-    "CurveReply": f"{CONTEXT} points",
-    "SurfaceReply": f"{CONTEXT} points",
+    "CurveReply": f"id? {CONTEXT} points",
+    "SurfaceReply": f"id? {CONTEXT} points",
     "SurvivalPoint": "time with_transplant without_transplant difference hazard_ratio staying_listed? "
     "chance_of_transplant?",
-    "SurvivalReply": f"{CONTEXT} curve time_to_equal_risk time_to_equal_survival warnings",
-    "ExplainReply": f"{CONTEXT} alive_time waiting_time gain reference_gain contributions exact "
+    "SurvivalReply": f"id? {CONTEXT} curve time_to_equal_risk time_to_equal_survival warnings",
+    "ExplainReply": f"id? {CONTEXT} alive_time waiting_time gain reference_gain contributions exact "
     "sampling_error warnings reference_warnings",
     "Contribution": "covariate gain with_transplant without_transplant gain_lower? gain_upper?",
     "RankReply": f"{CONTEXT} ranking errors by",
@@ -77,7 +77,9 @@ FIELDS = {  # ? marks a field that may be left out
     "ModelCard": f"{CONTEXT} interpretation patients transplants deaths_waiting deaths_transplanted "
     "follow_up covariates indices smoother coefficients index_candidates index_distributions smoothing "
     "bootstrap? warnings example flow data_hash reading settings effects? departures? age? "
-    "donor_covariates? decision_times? offers?",
+    "donor_covariates? decision_times? offers? as_of? calendar? software_version?",
+    "Calendar": "edges stopped_early trends",
+    "Trend": "rate events ratios",
     "DecisionTimes": "count patients effective_patients changes_a_year inactive_share weighted_for "
     "weight_low weight_median weight_high weight_largest capped_share",
     "Effect": "covariate contrasts curve",
