@@ -13,6 +13,7 @@ from app.guards.limits import MAX_POINTS, MAX_TIMES
 from app.problems import unprocessable
 from app.schema import requests
 from model_store.answering.answers import Answers
+from model_store.answering.medians import Median
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
 from model_store.queries.encoding import as_number
@@ -83,6 +84,7 @@ def survival(model: Model, body: bytearray) -> Result:
             {"time": time, **dict(zip(names, values, strict=True))}
             for time, *values in zip(finite(curves.times), *columns, strict=True)
         ],
+        "medians": {name: _median(median) for name, median in curves.medians(queries.level).items()},
         "time_to_equal_risk": curves.time_to_equal_risk,
         "time_to_equal_survival": curves.time_to_equal_survival,
         "warnings": curves.warnings,
@@ -92,6 +94,13 @@ def survival(model: Model, body: bytearray) -> Result:
     return with_id(
         Result([content], model.index.of(queries.terms), warning_counts([reply])), fields.get("id")
     )
+
+
+def _median(median: Median | None) -> Json | None:
+    if median is None:
+        return None
+    finite(np.array([value for value in median if value is not None]))  # or a NaN would pass for a null
+    return median._asdict()
 
 
 def _patient_faults(model: Model, fields: Fields) -> list[Problem]:

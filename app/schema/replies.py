@@ -137,8 +137,29 @@ class SurvivalPoint(Reply):
     chance_of_transplant: Band = optional("With `offers`: the probability of a later organ by this time.")
 
 
+class Median(Reply):
+    """When a curve passes one half, in {unit} since `alive_time`, and when its confidence limits do."""
+
+    estimate: float
+    standard_error: float
+    lower: float
+    upper: float | None = Field(description="Null where it lies beyond follow-up.")
+
+
+class Medians(Reply):
+    """Each is null where its curve does not pass one half within follow-up."""
+
+    with_transplant: Median | None
+    without_transplant: Median | None
+    staying_listed: Median | None = optional("With `offers`.")
+    chance_of_transplant: Median | None = optional(
+        "With `offers`: the median wait, by which half of such patients have had a later organ."
+    )
+
+
 class SurvivalReply(Warned, OfOnePatient):
     curve: list[SurvivalPoint]
+    medians: Medians
     time_to_equal_risk: float | None = Field(
         description="When the hazards meet, in {unit} since `alive_time`; null if they don't."
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from model_store.answering.medians import Curve, Median
 from model_store.answering.warnings import CONTRADICTORY, Warnings, in_words
 from model_store.arrays import Floats
 from model_store.multistate.course import Course
@@ -33,15 +34,28 @@ class SurvivalCurves:
     time_to_equal_risk: float | None
     time_to_equal_survival: float | None
     warnings: Warnings
+    whole: dict[str, Curve]  # those that have a median, at any time in the model's unit
+    scale: float = 1.0  # how many units of `times` make one of the model's
     staying_listed: Band | None = None  # these two if offers were asked for
     chance_of_transplant: Band | None = None  # by each time
+
+    def medians(self, level: Floats) -> dict[str, Median | None]:
+        """They depend on neither the times nor the horizon."""
+        found = {name: curve.median(critical_value(level)) for name, curve in self.whole.items()}
+        return {name: median and median.scaled(self.scale) for name, median in found.items()}
 
     def with_staying(self, staying: Course, level: Floats) -> "SurvivalCurves":
         critical = critical_value(level)
         alive, chance = staying.survival(self.times), staying.incidence(self.times)
         broken = breaks_bound(alive.value, self.without_transplant.estimate, chance.value).any()
+        listed, later = _reach(staying), _reach(staying.after(np.zeros((1, 1))))
+        whole = {
+            "staying_listed": Curve(staying.survival, min(listed, later)),
+            "chance_of_transplant": Curve(staying.incidence, listed),
+        }
         return replace(
             self,
+            whole=self.whole | whole,
             staying_listed=survival_band(alive, self.times, critical),
             chance_of_transplant=bounded_band(chance.value, chance.standard_error(), 1.0, critical),
             warnings=self.warnings + in_words(CONTRADICTORY * bool(broken), {}, {}),
@@ -53,6 +67,7 @@ class SurvivalCurves:
         return replace(
             self,
             times=times,
+            scale=scale,
             time_to_equal_risk=None if risk is None else risk * scale,
             time_to_equal_survival=None if survival is None else survival * scale,
         )
@@ -77,7 +92,16 @@ def survival_curves(
         time_to_equal_risk=_first_zero(search, risk_gap),
         time_to_equal_survival=_first_zero(search[1:], accrued_gap),
         warnings=warnings,
+        whole={
+            "with_transplant": Curve(transplant.survival, _reach(transplant)),
+            "without_transplant": Curve(never.survival, _reach(never)),
+        },
     )
+
+
+def _reach(course: Course) -> float:
+    """How far ahead one patient's first state is within follow-up, and within a human life."""
+    return course.span(course.fitted.tail.start - course.now).item()
 
 
 def _accrued(course: Course, times: Floats) -> Floats:

@@ -60,7 +60,9 @@ FIELDS = {  # ? marks a field that may be left out
     "SurfaceReply": f"id? {CONTEXT} points",
     "SurvivalPoint": "time with_transplant without_transplant difference hazard_ratio staying_listed? "
     "chance_of_transplant?",
-    "SurvivalReply": f"id? {CONTEXT} curve time_to_equal_risk time_to_equal_survival warnings",
+    "SurvivalReply": f"id? {CONTEXT} curve medians time_to_equal_risk time_to_equal_survival warnings",
+    "Medians": "with_transplant without_transplant staying_listed? chance_of_transplant?",
+    "Median": "estimate standard_error lower upper",
     "ExplainReply": f"id? {CONTEXT} alive_time waiting_time gain reference_gain contributions exact "
     "sampling_error warnings reference_warnings",
     "Contribution": "covariate gain with_transplant without_transplant gain_lower? gain_upper?",
