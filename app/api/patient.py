@@ -16,6 +16,7 @@ from model_store.answering.answers import Answers
 from model_store.answering.medians import Median
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
+from model_store.queries.ages import time_left
 from model_store.queries.encoding import as_number
 from model_store.queries.query import Queries, scale_of
 
@@ -52,7 +53,8 @@ def surface(model: Model, body: bytearray) -> Result:
         raise QueryError(problems)
     if not alive_times:
         scale = scale_of(model.card.time_unit, fields.get("time_unit")) or 1.0
-        last = max([model.card.follow_up.waiting * scale, *waiting_times])
+        reach = min(model.card.follow_up.waiting, time_left(model.card, model.encoding, fields["patient"]))
+        last = max([reach * scale, *waiting_times])
         alive_times = np.linspace(0, last, DEFAULT_SURFACE_TIMES).tolist()
     pairs = [(t, w) for t in alive_times for w in waiting_times or alive_times if w <= t]
     if not pairs:

@@ -11,6 +11,7 @@ import numpy as np
 
 from model_store.arrays import Flags, Floats
 from model_store.card import Card
+from model_store.queries.ages import NEVER_REACHED, ages_of
 from model_store.queries.encoding import (
     ABSENT,
     BEYOND_LIMITS,
@@ -46,12 +47,16 @@ def parse_offers(
     typical = parse_donor(card, encoding, None, [])
     terms[:, encoding.donor_terms] = typical.terms
     bits, doubts = np.full(len(times), typical.bits, np.intp), np.full(len(times), {})
+    ages = ages_of(card, encoding).patient
     for (name, part), values in zip(encoding.patient_parts.items(), covariates, strict=True):
         own = terms[:, encoding.place(part)]
         if isinstance(part, NumericTerms):
             ordinary = _fill_numbers(part, values, own)
         else:
             ordinary = _fill_categories(part, values, own)
+        if name in ages:
+            possible = (own[:, 0] >= 0) & (own[:, 0] < NEVER_REACHED - ages[name] * (times / scale))
+            sound &= possible | np.isnan(own[:, 0])  # what is no number is judged next
         for row in np.flatnonzero(sound & ~ordinary).tolist():
             encoded: list[float] = []
             if values[row] is None and part.covariate.nullable:

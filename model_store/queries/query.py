@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from model_store.arrays import Floats, Integers
 from model_store.card import DAYS_PER_UNIT, Card, TimeUnit
 from model_store.errors import Problem, QueryError, worded
+from model_store.queries.ages import ages_of, check_ages
 from model_store.queries.encoding import TYPICAL_DONOR, Doubts, Encoding, as_number
 from model_store.queries.stopping import stop_if_unwanted
 
@@ -142,6 +143,8 @@ def parse_donor(card: Card, encoding: Encoding, donor: object, problems: list[Pr
         )
     else:
         terms, doubts = encoding.encode_donor(donor, problems)
+        if doubts:  # as there are of any value outside the training range
+            check_ages("donor", ages_of(card, encoding).donor, donor, 0.0, problems)
         return Organ(terms, doubts, reduce(or_, doubts.values(), 0))
     return Organ([], {}, 0)
 
@@ -167,15 +170,16 @@ def parse_query(
     if isinstance(patient, (dict, Mapping)):
         terms, doubts = encoding.encode(patient, problems)
     else:
-        terms, doubts = [], {}
         code = "missing_field" if patient is None else "invalid_type"
         problems.append(Problem("patient", code, "must be an object of covariates by name"))
+        patient, terms, doubts = {}, [], {}
     bits = 0
     if donor is not None or encoding.donor_parts:
         organ = parse_donor(card, encoding, donor, problems)
         terms, doubts, bits = terms + organ.terms, doubts | organ.doubts, organ.bits
 
     t = w = _time("alive_time", alive_time, problems)
+    since = 0.0  # the same in the model's unit, if it is sound
     if (scale := scale_of(card.time_unit, time_unit)) is None:
         problems.append(_BAD_UNIT)
         scale = 1.0
@@ -186,6 +190,9 @@ def parse_query(
             f"{unit}); most likely the unit is wrong, as the {whose} counts in {unit}"
         )
         problems.append(Problem("alive_time", "time_out_of_range", reason))
+    elif t is not None:
+        since = t / scale
+    check_ages("patient", ages_of(card, encoding).patient, patient, since, problems)
     if waiting_time is not None:
         w = _time("waiting_time", waiting_time, problems)
         if t is not None and w is not None and w > t:
