@@ -1,6 +1,5 @@
 """Build the OpenAPI document, with `Patient`, `Donor`, the units and the examples taken from a model."""
 
-from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -11,8 +10,9 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from app.api.operations import OPERATIONS, Get, Post
 from app.problems import MEDIA_TYPE, Refusal
 from app.schema import codes, replies
+from app.schema.covariates import covariate_tables, covariates_object
 from app.schema.examples import REQUEST_ID, examples, refusal
-from model_store.card import Card, Covariate, Record
+from model_store.card import Card, Record
 from model_store.model import Model
 
 Json = dict[str, Any]
@@ -32,7 +32,6 @@ _ERRORS = {  # the usual code of each status, and what the status means
         "No model is loaded, the worker is busy, or the audit log can't be written. See `Retry-After`.",
     ),
 }
-_UPDATED = "Updated: its value at `waiting_time`, which for an organ offered now is today's."
 _VERSION_PARAMETER = {
     "name": "model",
     "in": "query",
@@ -88,6 +87,7 @@ def openapi_document(model: Model | None) -> Json:
     document: Json = orjson.loads(orjson.dumps(outline).replace(b"{unit}", unit.encode()))
     if model is not None:
         _type_covariates(document["components"]["schemas"], model.card)
+        document["info"]["description"] += covariate_tables(model.card)
         refused = refusal(model)
         for path, request, reply in examples(model):
             post = document["paths"][path]["post"]
@@ -166,39 +166,14 @@ def _service_paths() -> Json:
 
 
 def _type_covariates(schemas: Json, card: Card) -> None:
-    schemas["Patient"] |= _object(card.covariates, card.example.patient)
+    schemas["Patient"] |= covariates_object(card.covariates, card.example.patient)
     if any(covariate.updated for covariate in card.covariates):
         schemas["Patient"]["description"] = "Covariates by their column names: at listing, unless updated."
     if card.example.donor:
-        schemas["Donor"] |= _object(card.donor_covariates, card.example.donor)
+        schemas["Donor"] |= covariates_object(card.donor_covariates, card.example.donor)
         return
     del schemas["Donor"]
     for schema in schemas.values():
         for name, field in list(schema.get("properties", {}).items()):
             if field.get("$ref") == _SCHEMAS + "Donor":
                 del schema["properties"][name]
-
-
-def _object(covariates: Sequence[Covariate], example: Json) -> Json:
-    return {
-        "properties": {covariate.name: _covariate(covariate) for covariate in covariates},
-        "required": [covariate.name for covariate in covariates],
-        "additionalProperties": False,
-        "examples": [example],
-    }
-
-
-def _covariate(covariate: Covariate) -> Json:
-    """Training ranges are left to the card: they are some patient's values, and the schema needs no key."""
-    limits = {"minimum": covariate.declared_minimum, "maximum": covariate.declared_maximum}
-    schema: Json = {"type": "number"} | {side: limit for side, limit in limits.items() if limit is not None}
-    if covariate.type == "categorical":
-        schema = {"type": "string", "enum": list(covariate.levels)}
-    notes = [_UPDATED] if covariate.updated else []
-    if covariate.nullable:
-        schema = {"anyOf": [schema, {"type": "null"}]}
-        notes.append("Null where it is not known.")
-    if notes:
-        schema["description"] = " ".join(notes)
-    # A title is shown as plain text, whereas a description is read as Markdown.
-    return schema | {"title": covariate.title} if covariate.label or covariate.unit else schema

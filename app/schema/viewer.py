@@ -23,6 +23,10 @@ _PAGE = """<!doctype html>
 <title>transplant-gain API</title>
 <link rel="icon" href="docs/assets/favicon.png">
 <link rel="stylesheet" href="docs/assets/swagger-ui.css">
+<style>
+.swagger-ui .info table tr :is(th, td) { padding: 0.3rem 1rem 0.3rem 0; overflow-wrap: break-word; }
+.swagger-ui .info table { display: block; margin-top: 1rem; overflow-x: auto; }
+</style>
 </head>
 <body>
 <div id="viewer"></div>
