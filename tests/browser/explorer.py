@@ -5,6 +5,8 @@ import re
 import numpy as np
 from playwright.sync_api import expect
 
+from tests.app.live import eventually
+
 DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "year": 365.25}
 CHOICES = {"with": "with_transplant", "staying": "staying_listed", "without": "without_transplant"}
 
@@ -108,6 +110,20 @@ class Explorer:
     def text(self, selector):
         return self.page.locator(selector).text_content()
 
+    def marks(self):
+        """Each marked field's message, by its label."""
+        read = """(marks) => marks.map(
+            (mark) => [mark.parentElement.querySelector("label, .label").textContent, mark.textContent]
+        )"""
+        return dict(self.page.locator("#query :is(.error, .caution):not(:empty)").evaluate_all(read))
+
+    def notices(self, server, version):
+        """Wait until the service has this version, and let the page look."""
+        with server.client() as client:
+            eventually(lambda: client.get("/health/ready").json().get("model") == version)
+        self.page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+        expect(self.page.locator("#switched")).to_contain_text(version)
+
     def skip_pauses(self):
         self.page.evaluate("skipPauses()")
 
@@ -124,7 +140,10 @@ class Explorer:
             for part in {"patient", "donor"} & set(changes):
                 query[part] |= changes.pop(part)
             self.query = query = query | changes
-            offers, unit = card["offers"] and "waiting_time" not in query, card["time_unit"]
+            offers, unit = (
+                card["offers"] and "waiting_time" not in query,
+                query.get("time_unit", card["time_unit"]),
+            )
             answer = client.post("/v1/offer" if offers else "/v1/gain", json=query).raise_for_status().json()
             times = [year * DAYS["year"] / DAYS[unit[:-1]] for year in years]
             curve = client.post("/v1/survival", json=query | {"times": times, "offers": offers}).json()[

@@ -159,6 +159,7 @@ def test_a_bad_value_shows_its_message_beside_its_field_and_no_answer(explorer, 
     for label, text, message in [
         ("age", "sixty", "Must be a number"),
         ("age", "", "Needs a value"),
+        ("age", "130", "no person has"),
         ("peak_pra", "1,250", "Must be a number"),
         ("Transplanted at", "9", "Must not exceed"),
         ("Time since listing (years)", "730", "most likely the unit is wrong"),
@@ -188,12 +189,14 @@ def test_a_warning_is_on_screen_and_on_its_field_and_a_slip_gets_no_answer(explo
     expect(age).to_have_accessible_description(re.compile("Unusual for the cohort"))
     expect(marks).to_have_count(1)
 
-    age.fill("520")
+    age.fill("50")
+    bmi = explorer.field("bmi")
+    bmi.fill("270")
     explorer.wait("none")
-    expect(age).to_have_accessible_description(re.compile("Probably a slip"))
+    expect(bmi).to_have_accessible_description(re.compile("Probably a slip"))
     expect(explorer.results).to_be_hidden()
 
-    age.fill("50")
+    bmi.fill("27")
     explorer.wait()
     expect(warning).to_have_count(0)
     expect(marks).to_have_count(0)
@@ -270,11 +273,6 @@ def test_it_follows_the_store_from_empty_through_other_models_and_keeps_text_as_
     explorer.refusals.add(status(503))
     page, store = explorer.page, Store(tmp_path / "models")
 
-    def switch(version, client):
-        eventually(lambda: client.get("/health/ready").json().get("model") == version)
-        page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
-        expect(page.locator("#switched")).to_contain_text(version)
-
     cohort = simulate("registry", 1500).select(
         "time",
         "event",
@@ -293,10 +291,11 @@ def test_it_follows_the_store_from_empty_through_other_models_and_keeps_text_as_
         explorer.field("age").fill("33")
         explorer.wait()
 
-        switch(store.save(registry_model), client)
+        explorer.notices(server, store.save(registry_model))
         explorer.shows(server, patient={"age": 33})
 
-        switch(tg.save(marked_up, store.path), client)
+        explorer.notices(server, tg.save(marked_up, store.path))
+        explorer.field("Time since listing (years)").fill("0.1")
         explorer.field(f"<b>{MARKUP}").select_option(label=MARKUP)
         age = explorer.field(f"{MARKUP} (<b>years)")
         age.fill("520")
@@ -305,7 +304,10 @@ def test_it_follows_the_store_from_empty_through_other_models_and_keeps_text_as_
         age.fill("300")
         expect(page.locator("#status")).to_contain_text(f"Probably a slip: {MARKUP} (<b>years).")
         age.fill("")
-        explorer.shows(server, years=(1 / 4, 1 / 2, 1), patient={f"<b>{MARKUP}": MARKUP, "__proto__": None})
+        explorer.field("Horizon (years from now)").fill("0.5")
+        asked = {"alive_time": 0.1, "horizon": 0.5, "time_unit": "years"}
+        patient = {f"<b>{MARKUP}": MARKUP, "__proto__": None}
+        explorer.shows(server, years=(1 / 4, 1 / 2, 1), patient=patient, **asked)
         expect(page.locator("#warnings")).to_contain_text(f"A value is missing: {MARKUP} (<b>years).")
         expect(page.locator("#asked")).to_contain_text(f"<b>{MARKUP}: {MARKUP}")
         expect(page.locator("#why")).to_contain_text(f"{MARKUP} (<b>years) not recorded (reference: ")

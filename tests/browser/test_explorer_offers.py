@@ -73,7 +73,12 @@ def test_the_curves_and_their_readouts_have_the_numbers_that_the_api_gives(explo
     with server.client() as client:
         curve = client.post("/v1/survival", json=explorer.query | {"offers": True}).json()["curve"]
         organ, own = client.get("/v1/model").json()["donor_covariates"][0], explorer.query["donor"]
-        values = sorted({*np.linspace(organ["minimum"], organ["maximum"], 41).tolist(), own["kdri"]})
+        page.locator("#organs summary").click()
+        labels = page.locator("#organs tbody th")
+        expect(labels.filter(has_text="(this organ)")).to_have_text(f"{own['kdri']:g} (this organ)")
+        values = [float(label.split()[0]) for label in labels.all_text_contents()]
+        assert values == sorted(set(values))  # no label twice
+        assert (len(values) > 40, values[0], values[-1]) == (True, organ["minimum"], organ["maximum"])
         queries = [explorer.query | {"donor": own | {"kdri": value}} for value in values]
         results = client.post("/v1/gain/batch", json={"queries": queries, "offers": True}).json()["results"]
 
@@ -238,4 +243,8 @@ def test_it_works_by_keyboard_on_a_phone(explorer, server):
     for key in ("Tab", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(page.locator("#survival table")).to_be_visible()
+    for summary in page.locator("details:not([open]) summary").element_handles():
+        summary.click()
+    expect(page.locator(".scroller table")).to_have_count(5)
     assert page.evaluate("document.documentElement.scrollWidth") == 320
+    assert page.locator("#why .scroller").evaluate("(box) => box.scrollWidth === box.clientWidth")

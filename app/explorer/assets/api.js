@@ -37,4 +37,5 @@ async function call(address, body) {
 export const activeModel = () => call("v1/model");
 
 /** Pinned to the card's version, so that the figures on one screen never come from two models. */
-export const ask = (card, route, body) => call(`v1/${route}?model=${encodeURIComponent(card.model)}`, body);
+export const ask = (card, route, body) =>
+  call(`v1/${route}?model=${encodeURIComponent(card.model)}`, { ...body, time_unit: card.time_unit });

@@ -4,10 +4,12 @@ import { ask } from "./api.js";
 import { side } from "./choices.js";
 import { onlyValues } from "./covariates.js";
 import { reach } from "./support.js";
+import { converted } from "./units.js";
 import { implausibility } from "./warnings.js";
 import { DAYS } from "./words.js";
 
 const ORGAN_STEPS = 40;
+const NEVER_REACHED = 123; // the age in years from which the service gives no answer
 const TIME_STEPS = 24; // along each axis of the contour plot
 const MOST_CATEGORIES = 8; // of a donor covariate that are compared
 // In months: when the living are counted. The first set that follow-up reaches is taken.
@@ -26,17 +28,26 @@ function milestones(card) {
 }
 
 /** Times from listing to about as long as patients wait, and far enough to include this patient. */
-function timeAxis({ follow_up: { waiting, longest_wait, median_wait } }, now) {
-  const usual = Math.min(waiting, longest_wait || Infinity, 4 * median_wait || Infinity);
+function timeAxis({ follow_up: { waiting, longest_wait, median_wait }, age, time_unit: unit }, { patient, alive_time: now }) {
+  const left = age ? converted(0.99 * (NEVER_REACHED - patient[age]), "years", unit) : Infinity;
+  const usual = Math.min(waiting, longest_wait || Infinity, 4 * median_wait || Infinity, left);
   return steps(0, Math.max(now, usual), TIME_STEPS);
+}
+
+/** Round values over a covariate's range, so that each is just what its label says. */
+function roundValues({ minimum, maximum }) {
+  const scale = 10 ** Math.ceil(-Math.log10((maximum - minimum) / ORGAN_STEPS));
+  if (!Number.isFinite(scale)) return []; // it never varied
+  const [low, high] = [Math.ceil(minimum * scale - 1e-9), Math.floor(maximum * scale + 1e-9)];
+  return steps(low, high, ORGAN_STEPS).map((value) => Number((Math.round(value) / scale).toPrecision(12)));
 }
 
 /** The answer for organs that differ from this one in a single covariate. */
 async function otherOrgans(card, query, covariate) {
-  const { name, minimum, maximum } = covariate;
+  const { name } = covariate;
   const own = query.donor[name];
   const few = onlyValues(covariate)?.slice(0, MOST_CATEGORIES);
-  const values = [...new Set([...(few ?? steps(minimum, maximum, ORGAN_STEPS)), own])].filter((value) => value !== null);
+  const values = [...new Set([...(few ?? roundValues(covariate)), own])].filter((value) => value !== null);
   if (!few) values.sort((a, b) => a - b);
   const queries = values.map((value) => ({ ...query, donor: { ...query.donor, [name]: value } }));
   const { results } = await ask(card, "gain/batch", { queries, offers: true });
@@ -65,6 +76,12 @@ async function longerView(card, route, query, answer) {
   return null;
 }
 
+/** An answer that is not to be shown, and its warnings of values that are probably slips. */
+export async function slips(card, query) {
+  const answer = await ask(card, "gain", query);
+  return [answer, answer.warnings.filter(({ code }) => code === "implausible_value")];
+}
+
 /** `varied` is the donor covariate by which organs are compared, if there is one. */
 export async function consult(card, { waiting_time: wait, ...offered }, varied) {
   const { alive_time: now, ...timeless } = offered;
@@ -74,7 +91,7 @@ export async function consult(card, { waiting_time: wait, ...offered }, varied) 
   const implausible = implausibility(answer);
   if (implausible) return { answer, warnings: answer.warnings, implausible };
 
-  const times = timeAxis(card, now);
+  const times = timeAxis(card, query);
   const [people, survival, explanation, surface, organs, longer] = await Promise.all([
     ask(card, "survival", { ...query, offers, times: milestones(card) }),
     ask(card, "survival", { ...query, offers }),

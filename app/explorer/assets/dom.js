@@ -30,10 +30,14 @@ export function table([heading, ...rows]) {
   return html("table", { class: "numbers" }, html("thead", {}, head), html("tbody", {}, rows.map(line)));
 }
 
+/** A table that is too wide for the screen scrolls within this, and not with the page. */
+export const scroller = (name, ...content) =>
+  html("div", { class: "scroller", tabindex: 0, role: "group", "aria-label": name }, ...content);
+
 /** Numbers, folded away, for those who can't or would rather not read a picture. `rows()` gives them. */
 export function numbers(name, rows, summary = "Show as a table") {
-  const scroller = html("div", { class: "scroller", tabindex: 0, role: "group", "aria-label": name });
-  const fold = html("details", {}, html("summary", {}, summary), scroller);
-  fold.addEventListener("toggle", () => scroller.replaceChildren(table(rows())), { once: true });
+  const box = scroller(name);
+  const fold = html("details", {}, html("summary", {}, summary), box);
+  fold.addEventListener("toggle", () => box.replaceChildren(table(rows())), { once: true });
   return fold;
 }

@@ -4,7 +4,7 @@
 // {name, places (along the x axis), start (the index of one), describe(index) → what to show there}.
 // One with no `draw` is only its table.
 
-import { html, numbers, table } from "./dom.js";
+import { html, numbers, scroller, table } from "./dom.js";
 
 const PAPER_WIDTHS = { shared: 420, alone: 840 }; // pixels
 
@@ -63,7 +63,7 @@ export function showFigure(section, figure) {
   if (!figure) return section.replaceChildren();
   const { title, note, draw, key, rows } = figure;
   const words = [html("h2", {}, title), html("p", { class: "note" }, note)];
-  if (!draw) return section.replaceChildren(...words, table(rows()));
+  if (!draw) return section.replaceChildren(...words, scroller(title, table(rows())));
 
   const canvas = html("div", { class: "canvas" });
   const picture = canvas.appendChild(html("div"));

@@ -1,11 +1,19 @@
 // The query form, built from a model card.
 
-import { allCovariates, byQuality, isFlag, onlyValues, valueInWords } from "./covariates.js";
+import { byQuality, isFlag, onlyValues, valueInWords } from "./covariates.js";
 import { byId } from "./dom.js";
-import { ChoiceField, NumberField, RadioField } from "./fields.js";
+import { ChoiceField, NumberField, RadioField, TimeField } from "./fields.js";
 import { capitalised, percent, rounded, title } from "./format.js";
+import { converted, inUnit } from "./units.js";
 
 const LEVELS = [0.8, 0.9, 0.95, 0.99];
+
+// Where the service's message speaks of the API's fields, or of the unit that the page asked in.
+const WORDING = new Map([
+  ["wait_after_alive_time", "must not exceed the time since listing"],
+  ["time_out_of_range", "is over twice the cohort's longest follow-up; most likely the unit is wrong"],
+  ["invalid_horizon", "must be more than zero"],
+]);
 
 function hint(covariate) {
   const { label, minimum, maximum } = covariate;
@@ -15,11 +23,12 @@ function hint(covariate) {
 
 /** `owner` is "patient" or "donor". */
 function covariateField(owner, covariate, value) {
-  const { name, nullable, minimum } = covariate;
+  const { name, nullable, minimum, maximum } = covariate;
   const described = [`${owner}.${name}`, title(covariate), hint(covariate)];
   const values = onlyValues(covariate);
   if (!values) {
-    return new NumberField(...described, value, { empty: nullable ? "not recorded" : "", signed: minimum < 0 });
+    const options = { empty: nullable ? "not recorded" : "", signed: minimum < 0, most: 2 * maximum };
+    return new NumberField(...described, value, options);
   }
   const order = new Intl.Collator("en", { numeric: true }).compare;
   const choices = values.map((v) => [v, valueInWords(covariate, v)]).sort(([, a], [, b]) => order(a, b));
@@ -30,27 +39,38 @@ function covariateField(owner, covariate, value) {
     : new ChoiceField(...described, choices, value);
 }
 
+/** What is entered for a covariate carries over to one of another model that means the same. */
+const meaning = (owner, { name, type, unit, updated }) => JSON.stringify([owner, name, type, unit, updated]);
+
 export class QueryForm {
-  /** Fill the page's form with the card's example. */
-  constructor(card) {
-    const { example, time_unit: unit } = card;
-    const fieldsOf = (owner, covariates) =>
-      new Map(covariates.map((c) => [c.name, covariateField(owner, c, example[owner][c.name])]));
+  /** Fill the page's form with the card's example; or with what is still of use in the form of an earlier model. */
+  constructor(card, earlier) {
+    const { example } = card;
     this.card = card;
+    this.byMeaning = new Map();
+    const fieldsOf = (owner, covariates) =>
+      new Map(
+        covariates.map((covariate) => {
+          const field = covariateField(owner, covariate, example[owner][covariate.name]);
+          this.byMeaning.set(meaning(owner, covariate), field);
+          return [covariate.name, field];
+        }),
+      );
     this.patient = fieldsOf("patient", card.covariates);
     this.donor = fieldsOf("donor", card.donor_covariates);
 
     const levels = LEVELS.map((level) => [level, percent(level)]);
     const spans = [["fixed", "to horizon"], ["lifetime", "for life"]];
     const qualities = card.offers ? byQuality(card).map((c) => [c.name, title(c)]) : [];
-    const waited = `${capitalised(unit)} from listing, if it is past`;
+    const years = (time) => (card.time_unit === "years" ? time : rounded(converted(time, card.time_unit, "years")));
+    const waited = (unit) => ["Transplanted at", `${capitalised(unit)} from listing, if it is past`];
     this.question = {
-      alive: new NumberField("alive_time", `Time since listing (${unit})`, "", example.alive_time),
+      alive: new TimeField("alive_time", "time since listing", (unit) => [`Time since listing (${unit})`, ""], years(example.alive_time)),
       span: new ChoiceField("span", "Count time alive", "", spans, "fixed"),
-      horizon: new NumberField("horizon", `Horizon (${unit} from now)`, "", example.horizon),
-      wait: new NumberField("waiting_time", "Transplanted at", waited, null, { empty: "now" }),
+      horizon: new TimeField("horizon", "horizon", (unit) => [`Horizon (${unit} from now)`, ""], years(example.horizon)),
+      wait: new TimeField("waiting_time", "time to transplant", waited, null, { empty: "now" }),
       level: new ChoiceField("level", "Confidence level", "", levels, example.level),
-      quality: new ChoiceField("", "Compare organs by", "", qualities),
+      quality: new ChoiceField("quality", "Compare organs by", "", qualities),
     };
     const { alive, span, horizon, wait, level, quality } = this.question;
     const patients = (updated) =>
@@ -62,44 +82,55 @@ export class QueryForm {
       question: [alive, span, horizon],
       more: [wait, level, ...(qualities.length > 1 ? [quality] : [])],
     };
+    const typing = earlier?.fields.find(({ control }) => control.contains(document.activeElement));
     for (const [id, fields] of Object.entries(this.groups)) {
       byId(id).hidden = !fields.length;
       byId(id).querySelector(".fields").replaceChildren(...fields.map((f, i) => f.element(`${id}-${i}`)));
     }
     this.fields = Object.values(this.groups).flat();
+    [this.added, this.dropped] = earlier ? this.inherit(earlier) : [[], []];
+    this.fields.find(({ path, awaited }) => path === typing?.path && !awaited)?.focus();
   }
 
-  /** Keep the entries, but give the labels and ranges of another model with the same form. */
-  describe(card) {
-    this.card = card;
-    for (const covariate of allCovariates(card)) {
-      const field = this.patient.get(covariate.name) ?? this.donor.get(covariate.name);
-      field.label.textContent = title(covariate);
-      field.hint.textContent = hint(covariate);
-    }
+  /** Returns the fields that are left to be filled in, and the earlier ones that have no successor. */
+  inherit(earlier) {
+    for (const [name, field] of Object.entries(this.question)) field.take(earlier.question[name]);
+    for (const [key, field] of this.byMeaning) field.inherit(earlier.byMeaning.get(key));
+    const dropped = [...earlier.byMeaning].filter(([key]) => !this.byMeaning.has(key));
+    return [this.fields.filter((field) => field.awaited), dropped.map(([, field]) => field)];
   }
 
-  /** The query, or null with a message beside each field that can't be read. */
-  read() {
+  unmark() {
     for (const field of this.fields) {
       field.complain("");
       field.warn("");
     }
+  }
+
+  /**
+   * The query, with its times in the horizon's unit, and the card in that unit. A field that can't be read gets a
+   * message. One that has a message gets a typical value in the query, so that the others can still be checked.
+   */
+  read() {
     const { alive, wait, span, horizon, level } = this.question;
-    const values = (fields) => Object.fromEntries([...fields].map(([name, field]) => [name, field.read()]));
+    const sound = (field, value, typical) => (field.error.textContent ? typical : value);
+    const values = (owner) =>
+      Object.fromEntries([...this[owner]].map(([name, f]) => [name, sound(f, f.read(), this.card.example[owner][name])]));
     const lifetime = span.read() === "lifetime";
-    horizon.control.disabled = lifetime;
+    horizon.control.disabled = horizon.units.disabled = lifetime;
+    const unit = lifetime ? "years" : horizon.unit;
+    const waited = sound(wait, wait.readIn(unit)) ?? undefined;
     const query = {
-      patient: values(this.patient),
-      donor: this.donor.size ? values(this.donor) : undefined,
-      alive_time: alive.read(),
-      waiting_time: wait.read() ?? undefined,
-      horizon: lifetime ? "lifetime" : horizon.read(),
+      patient: values("patient"),
+      donor: this.donor.size ? values("donor") : undefined,
+      alive_time: sound(alive, alive.readIn(unit), 0),
+      waiting_time: sound(alive, waited, waited < 0 ? waited : undefined),
+      horizon: lifetime ? "lifetime" : sound(horizon, horizon.readIn(unit)),
       level: level.read(),
     };
     const when = query.waiting_time < query.alive_time ? "at the transplant" : "today";
     byId("updated").querySelector("legend").textContent = `The patient ${when}`;
-    return this.firstInvalid() ? null : query;
+    return [inUnit(this.card, unit), query];
   }
 
   /** The donor covariate by which organs are compared, if there is one. */
@@ -107,23 +138,31 @@ export class QueryForm {
     return this.card.donor_covariates.find(({ name }) => name === this.question.quality.read());
   }
 
-  /** The patient and the organ as they were entered: [a group's heading, its [label, text] pairs]. */
-  entries() {
-    return ["patient", "updated", "donor"]
+  /** The patient, the organ and the times as they were entered: [a group's heading, its [label, text] pairs]. */
+  entries({ alive_time: now, waiting_time: waited }) {
+    const { alive, wait } = this.question;
+    const covariates = ["patient", "updated", "donor"]
       .filter((id) => this.groups[id].length)
       .map((id) => [
         byId(id).querySelector("legend").textContent,
         this.groups[id].map((field) => [field.label.textContent, field.text]),
       ]);
+    const times = [
+      ["Time since listing", alive.text],
+      ["Transplant", waited < now ? `${wait.text} from listing` : "now"],
+      ["Asked on", new Date().toLocaleDateString("en-GB", { dateStyle: "long" })],
+    ];
+    return [...covariates, ["The question", times]];
   }
 
-  /** Put the service's errors beside their fields, and return those that belong to none. */
+  /** Put the service's errors beside their fields. Returns whether that marked any more of them. */
   complain(errors) {
-    return errors.filter(({ field: path, message }) => {
-      const field = this.fields.find((candidate) => path && candidate.path === path);
-      field?.complain(message);
-      return !field;
-    });
+    const before = this.invalid().length;
+    for (const { field: path, code, message } of errors) {
+      const field = this.fields.find((candidate) => candidate.path === path);
+      if (field && !field.error.textContent) field.complain(WORDING.get(code) ?? message);
+    }
+    return this.invalid().length > before;
   }
 
   /** `marks` maps a field's path to its warning. */
@@ -131,15 +170,11 @@ export class QueryForm {
     for (const field of this.fields) field.warn(marks.get(field.path) ?? "");
   }
 
-  firstInvalid() {
-    return this.fields.find((field) => field.error.textContent);
+  invalid() {
+    return this.fields.filter((field) => field.error.textContent);
   }
-}
 
-/** Whether what was entered for one model means the same to another. */
-export function sameForm(one, other) {
-  const meaning = (c) => [c.name, c.type, c.unit, c.nullable, c.updated, [...(onlyValues(c) ?? [])].sort()];
-  const shape = ({ time_unit, offers, covariates, donor_covariates: donor }) =>
-    JSON.stringify([time_unit, offers, covariates.map(meaning), donor.map(meaning)]);
-  return shape(one) === shape(other);
+  marked() {
+    return this.fields.filter((field) => field.error.textContent || field.caution.textContent);
+  }
 }

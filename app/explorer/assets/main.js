@@ -2,14 +2,15 @@
 
 import { showAnswer, spoken } from "./answer.js";
 import { activeModel, hasKey, Refusal, useKey } from "./api.js";
-import { consult } from "./consult.js";
+import { consult, slips } from "./consult.js";
 import { surfaceFigure } from "./contour.js";
-import { byId, say } from "./dom.js";
+import { byId, html, say } from "./dom.js";
 import { showFigure } from "./figure.js";
-import { QueryForm, sameForm } from "./form.js";
+import { QueryForm } from "./form.js";
 import { showAsked, showModel } from "./model.js";
 import { organsFigure } from "./organs.js";
 import { survivalFigure } from "./survival.js";
+import { inUnit } from "./units.js";
 import { fieldMarks, plainly, showWarnings, warningTitle } from "./warnings.js";
 import { showWhy } from "./why.js";
 
@@ -17,7 +18,8 @@ const TYPING_PAUSE = 350; // milliseconds, as are the next two
 const RETRY_AFTER = 3000;
 const MODEL_CHECK_EVERY = 30_000;
 
-let card, form, timer;
+let version, form, timer;
+let unseen = false; // the model has changed to one that asks for other values, and the reader may not know
 let turn = 0; // goes up with every change, so that a late reply to an earlier question is dropped
 
 /** "current", "updating" (the old answer is veiled) or "none" (it is gone). */
@@ -36,27 +38,33 @@ function invalidate() {
   return ++turn;
 }
 
+const labels = (fields) => fields.map((field) => field.label.textContent).join("; ");
+
 function adopt(active) {
-  if (active.model === card?.model) return;
-  const keep = card && sameForm(card, active);
-  if (card) {
-    const effect = keep ? "Your entries are kept." : "It asks for other values, so the form shows its example.";
-    say("switched", `The service has changed to model ${active.model}. ${effect}`);
-  }
-  if (keep) form.describe(active);
-  else form = new QueryForm(active);
-  card = active;
-  showModel(card);
+  if (active.model === version) return;
+  const first = !form;
+  [version, form] = [active.model, new QueryForm(active, form)];
+  showModel(inUnit(active, "years"));
+  if (first) return;
+  const { added, dropped } = form;
+  unseen ||= added.length + dropped.length > 0;
+  byId("switched").hidden = false;
+  byId("switched").firstChild.replaceChildren(
+    html("strong", {}, "The service has changed to another model"),
+    `, ${version}. Your entries are kept${added.length ? " where it asks for the same" : ""}.`,
+    added.length ? ` It also needs: ${labels(added)}.` : "",
+    dropped.length ? ` It no longer uses: ${labels(dropped)}.` : "",
+  );
 }
 
-function show(query, replies) {
+function show(card, query, replies) {
   const { answer, warnings, survival, organs, surface, implausible } = replies;
   form.warn(fieldMarks(card, answer, warnings));
   if (implausible) {
     return setState("none", `No answer. ${warningTitle(card, implausible)}. ${plainly(implausible)}`);
   }
   setState("current");
-  showAsked(form.entries(), answer);
+  showAsked(form.entries(answer));
   showAnswer(card, replies);
   showWarnings(card, warnings);
   showFigure(byId("organs"), organs && organsFigure(organs, answer)); // first: the next takes what is left
@@ -66,7 +74,26 @@ function show(query, replies) {
   byId("status").textContent = spoken();
 }
 
-const showInvalid = () => setState("none", "No answer: correct the marked fields.");
+/** Answer the form, or mark every field at fault. A refusal hides any slips, so the rest is asked about again. */
+async function respond(isLatest) {
+  form.unmark();
+  for (;;) {
+    const [card, query] = form.read();
+    try {
+      if (form.invalid().length) {
+        const [answer, found] = await slips(card, query);
+        if (!isLatest()) return;
+        form.warn(fieldMarks(card, answer, found));
+        return setState("none", `No answer until these are put right: ${labels(form.marked())}.`);
+      }
+      if (unseen) return setState("none", "No answer yet: the model has changed. Read the notice, and press OK.");
+      const replies = await consult(card, query, form.varied());
+      return isLatest() && show(card, query, replies);
+    } catch (error) {
+      if (!(isLatest() && error instanceof Refusal && form.complain(error.errors))) throw error;
+    }
+  }
+}
 
 function askForKey(message) {
   useKey("");
@@ -85,9 +112,6 @@ function showFailure(error) {
   if (error.status === 401) {
     say("trouble", "");
     askForKey(hasKey() ? "The service did not accept that key." : "");
-  } else if (error.errors.length && form) {
-    say("trouble", form.complain(error.errors).map(({ field, message }) => `${field} ${message}.`).join(" "));
-    if (form.firstInvalid()) showInvalid();
   } else if ([0, 502, 503, 504].includes(error.status)) {
     say("trouble", `${error.message} This page will keep trying.`);
     timer = setTimeout(update, RETRY_AFTER);
@@ -106,36 +130,34 @@ async function update() {
     say("trouble", "");
     byId("unlock").hidden = true;
     byId("explorer").hidden = false;
-    const query = form.read();
-    const replies = query && (await consult(card, query, form.varied()));
-    if (mine !== turn) return false;
-    if (replies) show(query, replies);
-    else showInvalid();
+    await respond(() => mine === turn);
   } catch (error) {
-    if (mine !== turn) return false;
-    showFailure(error);
+    if (mine === turn) showFailure(error);
   }
-  return true;
+  return mine === turn;
 }
 
 async function checkModel() {
   if (document.hidden || byId("outcome").dataset.state !== "current") return;
-  const active = await activeModel().catch(() => card); // an answer stays true while the service is away
-  if (active.model !== card.model) update();
+  const active = await activeModel().catch(() => null); // an answer stays true while the service is away
+  if (active && active.model !== version) update();
 }
 
-byId("query").addEventListener("input", () => {
+byId("query").addEventListener("input", ({ target }) => {
+  if (form.added.some(({ control }) => control.contains(target))) unseen = false;
   invalidate();
   timer = setTimeout(update, TYPING_PAUSE);
 });
 
 byId("query").addEventListener("submit", async (event) => {
   event.preventDefault();
+  unseen = false; // the notice stays in sight
   if (!(await update())) return;
+  const [invalid] = form.invalid();
   // On a narrow screen the answer is below the form, out of sight.
   const below = byId("outcome").offsetTop > byId("query").offsetTop;
-  if (below && !form.firstInvalid()) byId("outcome").scrollIntoView();
-  (form.firstInvalid() ?? (below ? byId("outcome") : null))?.focus();
+  if (below && !invalid) byId("outcome").scrollIntoView();
+  (invalid ?? (below ? byId("outcome") : null))?.focus();
 });
 
 byId("unlock").addEventListener("submit", async (event) => {
@@ -148,12 +170,19 @@ byId("unlock").addEventListener("submit", async (event) => {
   if (byId("unlock").hidden) form.fields[0].focus();
 });
 
+byId("switched").lastChild.addEventListener("click", () => {
+  byId("switched").hidden = true;
+  if (unseen) byId("query").requestSubmit();
+});
+
 byId("print").addEventListener("click", () => print());
 
 // The form stays in view as the page scrolls. If it is taller than the window, it first scrolls to its end.
-new ResizeObserver(([{ target }]) => target.style.setProperty("--height", `${target.offsetHeight}px`)).observe(
-  byId("query"),
-);
+// So does the notice, above it.
+const heights = new ResizeObserver((entries) => {
+  for (const { target } of entries) document.documentElement.style.setProperty(`--${target.id}`, `${target.offsetHeight}px`);
+});
+for (const id of ["query", "switched"]) heights.observe(byId(id));
 
 document.addEventListener("visibilitychange", checkModel);
 // Going back to the page, a browser may empty the form and yet restore the answer.

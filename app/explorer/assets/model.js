@@ -28,12 +28,15 @@ export function showModel(card) {
   const names = others.length > FEW ? `${others.length} warnings` : others.map(named).join("; ");
   const link = html("a", { href: "#model" }, `Caution about the model: ${names}`);
   say("simulated", others.length < card.warnings.length ? "Simulated patients: not for care" : "");
-  byId("cohort").replaceChildren(`From ${cohort}. `, others.length ? link : "");
+  const day = card.as_of && new Date(card.as_of).toLocaleDateString("en-GB", { dateStyle: "long", timeZone: "UTC" });
+  const year = card.as_of ? `, for care as it was in ${card.as_of.slice(0, 4)}` : "";
+  byId("cohort").replaceChildren(`From ${cohort}${year}. `, others.length ? link : "");
   const facts =
     `Version ${card.model} was fitted to ${cohort}, with ${count(card.deaths_waiting)} deaths while waiting ` +
     `and ${count(card.deaths_transplanted)} after transplant. Mortality is extrapolated past ` +
     `${duration(card.follow_up.waiting, card.time_unit, 3)} of waiting, and past ` +
-    `${duration(card.follow_up.transplanted, card.time_unit, 3)} from a transplant.`;
+    `${duration(card.follow_up.transplanted, card.time_unit, 3)} from a transplant.` +
+    (day ? ` The answers describe care as it was on ${day}, and know of no change since.` : "");
   byId("model").replaceChildren(
     html("h2", {}, "About the model"),
     html("p", { class: "note" }, facts),
@@ -42,13 +45,8 @@ export function showModel(card) {
 }
 
 /** A printed sheet has this in place of the form. */
-export function showAsked(entries, { alive_time: now, waiting_time: wait, time_unit: unit }) {
-  const times = [
-    ["Time since listing", duration(now, unit)],
-    ["Transplant", wait < now ? `${duration(wait, unit)} from listing` : "now"],
-    ["Asked on", new Date().toLocaleDateString("en-GB", { dateStyle: "long" })],
-  ];
+export function showAsked(entries) {
   const entry = ([label, text]) => html("span", {}, `${label}: `, html("b", {}, text), " ");
   const line = ([heading, pairs]) => [html("dt", {}, heading), html("dd", {}, pairs.map(entry))];
-  byId("asked").replaceChildren(html("dl", {}, [...entries, ["The question", times]].flatMap(line)));
+  byId("asked").replaceChildren(html("dl", {}, entries.flatMap(line)));
 }

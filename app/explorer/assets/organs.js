@@ -30,8 +30,13 @@ function stretches(points) {
   return found.map((stretch, i) => ({ ...stretch, to: found[i + 1]?.from ?? points.at(-1).value }));
 }
 
-function summary(points, write) {
+function summary(points) {
   const all = stretches(points);
+  const edges = [all[0].from, ...all.map(({ to }) => to)];
+  // About a step between the points, or finer if two edges would read alike.
+  let decimals = Math.max(0, Math.round(-Math.log10((edges.at(-1) - edges[0]) / 30)));
+  const write = (value) => fixed(value, decimals);
+  while (new Set(edges.map(write)).size < new Set(edges).size && decimals < 10) decimals++;
   const where = ({ from, to }, i) => {
     if (all.length === 1) return `for every organ from ${write(from)} to ${write(to)}`;
     if (i === 0) return `below ${write(to)}`;
@@ -56,10 +61,13 @@ function around(points, test) {
   return points.flatMap((point, i) => (test(point) ? [[between(i, i - 1), between(i, i + 1)]] : []));
 }
 
+const label = ({ covariate, own }, { value }) => valueInWords(covariate, value) + (value === own ? " (this organ)" : "");
+
 /** For a covariate with categories, which have no order to draw a curve along. */
-function listed({ covariate, own, points }, answer) {
+function listed(organs, answer) {
+  const { covariate, points } = organs;
   const row = (point) => [
-    valueInWords(covariate, point.value) + (point.value === own ? " (this organ)" : ""),
+    label(organs, point),
     moreLife(point.advantage, answer.time_unit),
     [offerVerdict(point.advantage), caveats(point)].filter(Boolean).join("; "),
   ];
@@ -75,8 +83,6 @@ export function organsFigure(organs, answer) {
   if (onlyValues(covariate)) return listed(organs, answer);
   const { time_unit: unit, level } = answer;
   const across = { low: points[0].value, high: points.at(-1).value, title: title(covariate) };
-  const decimals = Math.max(0, Math.round(-Math.log10((across.high - across.low) / 30))); // about a step
-  const write = (value) => (value === own ? valueInWords(covariate, own) : fixed(value, decimals));
 
   const limits = [0, ...points.flatMap(({ advantage }) => [advantage.lower, advantage.upper])];
   const [shownIn, scaled] = readableUnit(limits, unit);
@@ -86,7 +92,7 @@ export function organsFigure(organs, answer) {
   const start = points.findIndex(({ value }) => value === own);
   return {
     title: TITLE,
-    note: [`By ${title(covariate)}, ${span(answer)}: `, ...summary(points, write)],
+    note: [`By ${title(covariate)}, ${span(answer)}: `, ...summary(points)],
     draw(width) {
       const plot = new Plot(width, HEIGHT, across, up, `${TITLE} The slider and the table give its numbers.`);
       plot.patterns("organs");
@@ -106,7 +112,7 @@ export function organsFigure(organs, answer) {
       describe(i) {
         const { value, advantage } = points[i];
         return [
-          html("p", {}, html("b", {}, `At ${write(value)}: ${offerVerdict(advantage).toLowerCase()}`)),
+          html("p", {}, html("b", {}, `At ${valueInWords(covariate, value)}: ${offerVerdict(advantage).toLowerCase()}`)),
           html("p", {}, `On accepting, ${moreLife(advantage, unit)}`),
         ];
       },
@@ -119,7 +125,7 @@ export function organsFigure(organs, answer) {
     ),
     rows: () => [
       [across.title, `Advantage, ${unit}`, "Verdict", "Caveats"],
-      ...points.map((p) => [write(p.value), withRange(p.advantage), offerVerdict(p.advantage), caveats(p)]),
+      ...points.map((p) => [label(organs, p), withRange(p.advantage), offerVerdict(p.advantage), caveats(p)]),
     ],
   };
 }

@@ -74,8 +74,7 @@ function bars(lives, parts, explanation, unit, scaled) {
           "div",
           { class: part.gain < 0 ? "less" : "more", style: { "--share": Math.abs(part.gain) / longest } },
           html("i"),
-          html("b", {}, signed(scaled(part.gain))),
-          mayBeChance(part) && html("small", {}, "may be chance"),
+          html("p", {}, html("b", {}, signed(scaled(part.gain))), mayBeChance(part) && html("small", {}, "may be chance")),
         ),
       ),
     );
@@ -113,7 +112,7 @@ function reading(parts, { exact, sampling_error: error }, unit, scaled) {
   );
 }
 
-/** All of the parts, in the model's unit. */
+/** All of the parts, in the horizon's unit. */
 function figures(lives, parts, { time_unit: unit, level }) {
   const largestPart = Math.max(...parts.flatMap((part) => QUANTITIES.map((field) => Math.abs(part[field])))) || 1;
   const decimals = Math.min(4, Math.max(0, 2 - Math.floor(Math.log10(largestPart))));
@@ -122,8 +121,8 @@ function figures(lives, parts, { time_unit: unit, level }) {
     (field === "gain" && hasLimits(part) ? ` (${range({ lower: part.gain_lower, upper: part.gain_upper }, decimals)})` : "");
   const interval = parts.some(hasLimits) ? ` (${percent(level)} interval)` : "";
   return [
-    ["Value", "This patient", "Reference", ...lives.map(({ name }) => `${name}, ${unit}`), `Gain, ${unit}${interval}`],
-    ...parts.map((part) => [part.name, part.own, part.theirs, ...QUANTITIES.map((field) => cell(part, field))]),
+    ["Where the two differ", ...lives.map(({ name }) => `${name}, ${unit}`), `Gain, ${unit}${interval}`],
+    ...parts.map((part) => [`${part.name}: ${part.own} (reference: ${part.theirs})`, ...QUANTITIES.map((field) => cell(part, field))]),
   ];
 }
 
