@@ -30,6 +30,8 @@ assert [entry.version for entry in list_models.sync(client=client).versions] == 
 assert check_ready.sync(client=client).model == card.model
 
 answer = estimate_gain.sync(client=client, body=query, model=card.model)
+labelled = models.Query(patient=patient, alive_time=2, id=17)
+assert estimate_gain.sync(client=client, body=labelled).id == 17
 gain = answer.gain
 assert gain.lower < gain.estimate < gain.upper
 assert ("missing_covariate", ["bmi"]) in [(warning.code, warning.fields) for warning in answer.warnings]
@@ -82,6 +84,7 @@ staying = estimate_survival.sync(
     client=client, body=models.SurvivalRequest(patient=patient, alive_time=2, offers=True)
 )
 assert isclose(staying.curve[-1].chance_of_transplant.estimate, offer.chance_of_transplant.estimate)
+assert staying.medians.without_transplant.lower < staying.medians.without_transplant.estimate
 
 younger = models.Patient(age=35, bmi=None, diabetes="diabetic", blood_group="A-")
 why = explain_gain.sync(
