@@ -7,13 +7,16 @@ import orjson
 
 from app.api.bodies import decode
 from app.api.checks import Fields, Shape, not_a_list, offers_faults, parse, value_faults
+from app.api.ids import with_id
 from app.api.results import Json, Result, bands, context, finite, points, warning_counts
 from app.guards.limits import MAX_POINTS, MAX_TIMES
 from app.problems import unprocessable
 from app.schema import requests
 from model_store.answering.answers import Answers
+from model_store.answering.medians import Median
 from model_store.errors import Problem, QueryError
 from model_store.model import Model
+from model_store.queries.ages import time_left
 from model_store.queries.encoding import as_number
 from model_store.queries.query import Queries, scale_of
 
@@ -38,7 +41,7 @@ def curve(model: Model, body: bytearray) -> Result:
     results = points(queries, answers)
     for point, (lower, upper) in zip(results, finite(model.simultaneous(queries, answers)), strict=True):
         point["simultaneous"] = {"lower": lower, "upper": upper}
-    return _points_reply(model, queries, answers, results)
+    return with_id(_points_reply(model, queries, answers, results), fields.get("id"))
 
 
 def surface(model: Model, body: bytearray) -> Result:
@@ -50,7 +53,8 @@ def surface(model: Model, body: bytearray) -> Result:
         raise QueryError(problems)
     if not alive_times:
         scale = scale_of(model.card.time_unit, fields.get("time_unit")) or 1.0
-        last = max([model.card.follow_up.waiting * scale, *waiting_times])
+        reach = min(model.card.follow_up.waiting, time_left(model.card, model.encoding, fields["patient"]))
+        last = max([reach * scale, *waiting_times])
         alive_times = np.linspace(0, last, DEFAULT_SURFACE_TIMES).tolist()
     pairs = [(t, w) for t in alive_times for w in waiting_times or alive_times if w <= t]
     if not pairs:
@@ -59,7 +63,7 @@ def surface(model: Model, body: bytearray) -> Result:
         raise unprocessable("body", "too_many_points", f"may ask for at most {MAX_POINTS:,} points")
     queries = _queries(model, fields, pairs)
     answers = model.answer(queries)
-    return _points_reply(model, queries, answers, points(queries, answers))
+    return with_id(_points_reply(model, queries, answers, points(queries, answers)), fields.get("id"))
 
 
 def survival(model: Model, body: bytearray) -> Result:
@@ -82,13 +86,23 @@ def survival(model: Model, body: bytearray) -> Result:
             {"time": time, **dict(zip(names, values, strict=True))}
             for time, *values in zip(finite(curves.times), *columns, strict=True)
         ],
+        "medians": {name: _median(median) for name, median in curves.medians(queries.level).items()},
         "time_to_equal_risk": curves.time_to_equal_risk,
         "time_to_equal_survival": curves.time_to_equal_survival,
         "warnings": curves.warnings,
         **_context(model, queries),
     }
     content = orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)
-    return Result([content], model.index.of(queries.terms), warning_counts([reply]))
+    return with_id(
+        Result([content], model.index.of(queries.terms), warning_counts([reply])), fields.get("id")
+    )
+
+
+def _median(median: Median | None) -> Json | None:
+    if median is None:
+        return None
+    finite(np.array([value for value in median if value is not None]))  # or a NaN would pass for a null
+    return median._asdict()
 
 
 def _patient_faults(model: Model, fields: Fields) -> list[Problem]:

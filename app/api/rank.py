@@ -10,7 +10,8 @@ import orjson
 from app.api.candidates import Candidates, usual_form
 from app.api.checks import Fields, Shape, slips, value_faults
 from app.api.columns import json_objects, numbers
-from app.api.entries import CHUNK, Id, chunks, integer, json_items, json_object, read_entries
+from app.api.entries import CHUNK, chunks, json_items, json_object, read_entries
+from app.api.ids import Id, integer
 from app.api.results import NOBODY, Result, context
 from app.schema import requests
 from model_store.answering import ranking
@@ -21,6 +22,7 @@ from model_store.model import NO_DRAWS, NO_OFFERS, Model
 from model_store.queries.candidates import with_organ
 from model_store.queries.encoding import TYPICAL_DONOR
 from model_store.queries.query import Organ, parse_donor
+from model_store.queries.stopping import stop_if_unwanted
 
 _RANK = Shape(requests.RankRequest)
 _TYPICAL = in_words(TYPICAL_DONOR, {}, {})  # worded once, since every candidate may have it
@@ -81,6 +83,7 @@ def _entries(found: ranking.Ranking, ids: list[Id | None], codes: Counter[str]) 
     """Their warnings are counted in `codes`."""
     answers, places = found.answers, {"rank": 1 + np.arange(len(ids))} | found.intervals
     for start in range(0, len(ids), CHUNK):
+        stop_if_unwanted()
         rows = slice(start, start + CHUNK)
         warnings = [b"[]"] * len(answers.bits[rows])
         for warned in np.flatnonzero(answers.bits[rows]).tolist():

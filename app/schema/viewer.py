@@ -3,10 +3,16 @@
 FastAPI's own page starts it from an inline script, which the content security policy forbids.
 """
 
+from importlib.resources import files
+from pathlib import Path
+
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
-from starlette.routing import BaseRoute, Mount, Route
-from starlette.staticfiles import StaticFiles
+from starlette.routing import BaseRoute, Route
+
+from app.assets import Assets
+
+_SWAGGER = Assets(Path(str(files("fastapi_offline")), "static"))
 
 # Addresses are relative, so that the page also works under a proxy's path prefix.
 _PAGE = """<!doctype html>
@@ -17,6 +23,10 @@ _PAGE = """<!doctype html>
 <title>transplant-gain API</title>
 <link rel="icon" href="docs/assets/favicon.png">
 <link rel="stylesheet" href="docs/assets/swagger-ui.css">
+<style>
+.swagger-ui .info table tr :is(th, td) { padding: 0.3rem 1rem 0.3rem 0; overflow-wrap: break-word; }
+.swagger-ui .info table { display: block; margin-top: 1rem; overflow-x: auto; }
+</style>
 </head>
 <body>
 <div id="viewer"></div>
@@ -36,9 +46,13 @@ async def _start(request: Request) -> Response:
     return Response(_START, media_type="text/javascript")
 
 
+def _asset(request: Request) -> Response:
+    return _SWAGGER.send(request.path_params["name"])
+
+
 def viewer_routes() -> list[BaseRoute]:
     return [
         Route("/docs", _page),
         Route("/docs/start.js", _start),
-        Mount("/docs/assets", StaticFiles(packages=[("fastapi_offline", "static")])),
+        Route("/docs/assets/{name}", _asset),
     ]
