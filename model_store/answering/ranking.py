@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -125,6 +126,6 @@ def _in_halves(work: Callable[[slice], T], count: int, size: int = 0) -> list[T]
     """
     if (size or count) < _LEAST_HALVED:
         return [work(slice(None))]
-    with ThreadPoolExecutor(1) as beside:
-        second = beside.submit(work, slice(count // 2, None))
+    with ThreadPoolExecutor(1) as beside:  # in the same context, so that it too stops if the caller hangs up
+        second = beside.submit(copy_context().run, work, slice(count // 2, None))
         return [work(slice(count // 2)), second.result()]

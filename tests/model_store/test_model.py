@@ -22,14 +22,14 @@ def query(model, alive_time=2, changes=(), **options):
 
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
-    age=st.floats(-1e90, 1e90),
+    bmi=st.floats(-1e90, 1e90),
     t=st.floats(0, 24),
     share=st.floats(0, 1),
     horizon=st.floats(5e-324, 1e90) | st.just("lifetime"),
     level=st.floats(0, 1, exclude_min=True, exclude_max=True),
 )
-def test_every_accepted_query_gets_a_sound_answer(registry_model, age, t, share, horizon, level):
-    asked = query(registry_model, t, {"age": age}, waiting_time=t * share, horizon=horizon, level=level)
+def test_every_accepted_query_gets_a_sound_answer(registry_model, bmi, t, share, horizon, level):
+    asked = query(registry_model, t, {"bmi": bmi}, waiting_time=t * share, horizon=horizon, level=level)
     assert_sound(registry_model.answer(asked), asked.horizon[0])
 
 

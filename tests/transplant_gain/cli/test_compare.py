@@ -292,7 +292,7 @@ def test_one_row_or_equal_gains_have_no_correlation(command, rows):
 
 def test_rows_left_out_are_named_with_the_reason_and_without_their_values(command):
     table = queries(60, centres="A").with_columns(pl.col("age").cast(pl.String))
-    table[0, "age"], table[1, "age"], table[2, "age"] = "secret", "6543", "69"
+    table[0, "age"], table[1, "age"], table[2, "age"] = "secret", "119", "69"
     table = table.with_columns(centre=pl.Series(["A"] * 2 + ["C"] * 12 + ["A"] * 46))
     done = command("old", "new", table, "--by", "centre,age", "--json")
     found = json.loads(done.out)
@@ -310,7 +310,7 @@ def test_rows_left_out_are_named_with_the_reason_and_without_their_values(comman
     nothing = command("old", "new", table[:3])
     assert "No row is scored by both versions" in nothing.err
     assert "no rows to compare" in command("old", "new", table[:0]).err
-    assert not any(value in done.out + for_people + nothing.err for value in ("secret", "6543 "))
+    assert not any(value in done.out + for_people + nothing.err for value in ("secret", "119 "))
 
 
 def test_format_1_against_a_version_with_other_covariates_and_a_donor(compare, models):
