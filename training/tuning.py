@@ -118,9 +118,11 @@ ROWS_A_STRATUM, MOST_STRATA = 1000, 30  # of the rate of leaving, within which w
 
 # The calendar: `benchmarks.eras`.
 
-LINE_SDS = (0.03, 0.08)  # of a period effect's slope, a year
-WALK_SDS = (0.06, 0.1, 0.17, 0.3)  # of its random walk, over a year
-LINE_CHANCE, WALK_CHANCE = 0.35, 0.3  # that each is there: more adds noise to a list that does not drift
+LINE_SDS = (0.05,)  # of a period effect's slope, a year
+WALK_SDS = (0.06, 0.12, 0.28)  # of its random walk, over a year
+SHARED_SDS = (0.1, 0.25)  # of the walk that the two rates of death share
+# That each is there at all. More would add noise to a list that does not drift.
+LINE_CHANCE, WALK_CHANCE, SHARED_CHANCE = 0.35, 0.25, 0.2
 RECENT_LINE_SD = 0.05  # of the trend against which the last months' deaths are set, a year
 LATE_EVIDENCE = 3.0  # the log Bayes factor at which reporting is taken as late
 LATE_TOLERANCE = 0.04  # the share of a month's deaths that may be expected to be missing

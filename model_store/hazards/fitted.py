@@ -103,7 +103,7 @@ class FittedHazard:
     departures: Departures | None = None
     levels: Levels | None = None
     correction: Correction | None = None  # after a later organ
-    level_error: float | None = None  # with a calendar: of the log hazard, from the doubt about today's care
+    level_error: Floats | None = None  # with a calendar: loadings of the log hazard's level on today's care
     has_errors: ClassVar[bool] = True
 
     @cached_property
@@ -190,9 +190,8 @@ class FittedHazard:
         on_slope = self.tail.slope_error * np.vecdot(gradient, self.tail.elapsed)
         loadings = {"index": on_beta, f"{name} tail": on_slope[:, None]}
         if self.level_error is not None:
-            loadings[f"{self.transition.rate} calendar"] = self.level_error * folded.sum(
-                axis=1, keepdims=True
-            )
+            to_level = folded.sum(axis=1, keepdims=True)
+            loadings[f"{self.transition.event} calendar"] = to_level * self.level_error
         if self.levels:
             rows, to_level = self.levels.rows(rates.patients.terms), folded.sum(axis=1, keepdims=True)
             own += to_level * self.levels.shared_root[rows].sum(axis=1)

@@ -12,8 +12,9 @@ from model_store.multistate.transitions import WAITING
 from model_store.queries.encoding import Encoding
 from model_store.queries.query import DEFAULT_LEVEL
 from model_store.uncertainty.bands import critical_value
-from training.calendar.drift import Drift, Periods, fit_drift
+from training.calendar.drift import Drift, Periods
 from training.calendar.lexis import Lexis
+from training.calendar.posterior import Evidence, estimate_drifts
 from training.cohort.cohort import Cohort
 from training.cohort.dates import as_date, day_number
 from training.rounding import rounded
@@ -36,7 +37,7 @@ def fit_drifts(cohort: Cohort, spells: Spells, encoding: Encoding, terms: Floats
         "transplant": cohort.transplanted,
     }
     ends |= {} if cohort.removed is None else {"removal": cohort.removed}
-    found: dict[Rate, Drift] = {}
+    found: dict[Rate, Evidence] = {}
 
     def fit(rows: RiskRows, events: dict[Rate, Flags], among: Sequence[int], further: Floats) -> None:
         if events := {rate: own for rate, own in events.items() if own.sum() >= FEWEST_EVENTS}:
@@ -45,12 +46,18 @@ def fit_drifts(cohort: Cohort, spells: Spells, encoding: Encoding, terms: Floats
                 columns = (
                     _numbers(encoding, term, terms[rows.covariate_row, term], rows, event) for term in among
                 )
-                found[rate] = fit_drift(lexis, event, _standardised(chain(columns, [further])), periods)
+                found[rate] = Evidence.of(lexis, event, _standardised(chain(columns, [further])), periods)
 
     of_waits = {rate: waiting.event & ended_so[waiting.patient] for rate, ended_so in ends.items()}
     fit(waiting, of_waits, encoding.patient_terms, history.inactive[waiting.covariate_row].astype(float))
     fit(after, {"death_transplanted": after.event}, range(terms.shape[1]), np.sqrt(after.wait))
-    return found
+    deaths = [rate for rate in found if rate.startswith("death")]
+    together = filter(None, [deaths, *([rate] for rate in found if rate not in deaths)])
+    return {
+        rate: drift
+        for rates in together
+        for rate, drift in zip(rates, estimate_drifts([found[rate] for rate in rates], periods), strict=True)
+    }
 
 
 def _numbers(encoding: Encoding, term: int, values: Floats, rows: RiskRows, event: Flags) -> Floats:
@@ -101,5 +108,6 @@ def drifts_of(card: Card) -> Drifts:
         return {}
     ratios = {trend: np.log([own.estimate for own in trend.ratios]) for trend in card.calendar.trends}
     return {
-        trend.rate: Drift(periods.edges, own, 0 * own, 0.0, trend.events) for trend, own in ratios.items()
+        trend.rate: Drift(periods.edges, own, 0 * own, np.zeros(1), trend.events)
+        for trend, own in ratios.items()
     }

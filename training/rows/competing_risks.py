@@ -120,4 +120,4 @@ class AtRisk:
     access: Access | None = None
     staying: Staying | None = None
     # With a calendar, each rate's doubt about its level on the day that the answers describe.
-    level_errors: dict[Rate, float] = field(default_factory=dict)
+    level_errors: dict[Rate, Floats] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from model_store.multistate.transitions import TRANSPLANTED
 from model_store.queries.query import Queries
 from model_store.store.named_arrays import pack, unpack
 from tests.training.calendar.eras import END, ERAS, HORIZON, OPTIONS, Era, asked
-from training.calendar import drift
+from training.calendar import posterior
 from training.calendar.drift import Drift
 from training.calendar.late_reports import late_reports
 from training.calendar.lexis import Lexis
@@ -77,7 +77,7 @@ def test_the_lexis_table_and_the_likelihood_of_g_are_those_of_a_poisson_regressi
     glm = sm.GLM(
         1.0 * died[row, bin_, period], design, sm.families.Poisson(), exposure=time[row, bin_, period]
     ).fit()
-    information, target = drift._likelihood(lexis, rows.event, age[:, None], (edges[1:] - LAST) / YEAR)
+    information, target = posterior._likelihood(lexis, rows.event, age[:, None], (edges[1:] - LAST) / YEAR)
     covariance = np.linalg.inv(information[:3, :3])
     np.testing.assert_allclose(covariance @ target[:3], glm.params[:3], atol=0.01)
     np.testing.assert_allclose(np.sqrt(np.diag(covariance)), glm.bse[:3], rtol=0.08)
@@ -88,7 +88,7 @@ def test_the_lexis_table_and_the_likelihood_of_g_are_those_of_a_poisson_regressi
 def test_the_offset_is_the_integral_of_the_ratio_along_each_rows_days(log_ratios, after):
     cohort = cohort_of("none", 300)
     rows, edges = split(cohort)[after], np.linspace(cohort.listed.min(), LAST, 7)
-    era = Drift(edges, np.array(log_ratios), np.zeros(6), 0.0, 0)
+    era = Drift(edges, np.array(log_ratios), np.zeros(6), np.zeros(1), 0)
     times = rows.stop[:, None] * (np.arange(2000) + 0.5) / 2000
     days = cohort.listed[rows.patient, None] + (rows.wait[:, None] + times) * YEAR
     integral = np.exp(era.log_ratio)[np.searchsorted(edges[1:-1], days)].mean(axis=1) * rows.stop
@@ -139,15 +139,20 @@ def test_the_bands_count_the_doubt_about_todays_care_and_a_store_keeps_it(smooth
         course.life(queries.horizon).mean for course in replace(model, hazards=hazards).courses(queries)
     )
     assert abs(np.mean(after.value - truth["with_transplant"])) < 0.07
-    assert 0.03 < hazards[TRANSPLANTED].level_error < 0.12
+    error, loadings = np.linalg.norm(hazards[TRANSPLANTED].level_error), after.loadings["death calendar"]
+    assert 0.03 < error < 0.12
     # A small rise in the whole log hazard costs a little less than that share of the time that is lost.
-    share = (
-        -after.loadings["death_transplanted calendar"][:, 0]
-        / hazards[TRANSPLANTED].level_error
-        / (HORIZON - after.value)
-    )
-    assert 0.6 < np.median(share) < 1
-    assert "death_waiting calendar" in never.loadings
+    assert 0.6 < np.median(np.linalg.norm(loadings, axis=1) / error / (HORIZON - after.value)) < 1
+    assert never.loadings["death calendar"].any()
+
+
+def test_a_pandemic_ties_the_two_rates_of_death_and_a_step_in_one_does_not():
+    def correlation(era):
+        drifts = screen(cohort_of(era, 30_000), SETTINGS).drifts
+        one, other = (drifts[rate].level_error for rate in ("death_waiting", "death_transplanted"))
+        return one @ other / np.linalg.norm(one) / np.linalg.norm(other)
+
+    assert correlation("step") < 0.2 < 0.5 < correlation("pandemic")
 
 
 def test_an_earlier_day_censors_nothing_and_gives_that_days_care():
