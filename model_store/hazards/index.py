@@ -41,7 +41,7 @@ class CovariateFunctions:
 
     @property
     def no_wait(self) -> int:
-        return 1 + len(self.centre) + self.curves.shape[0] * self.curves.shape[2]
+        return 1 + len(self.centre) + len(self.curved) * int(self.curves.shape[2])
 
     def curves_of(self, term: int) -> Integers:
         count = self.curves.shape[2]

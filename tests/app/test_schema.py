@@ -79,7 +79,8 @@ FIELDS = {  # ? marks a field that may be left out
     "ModelCard": f"{CONTEXT} interpretation patients transplants deaths_waiting deaths_transplanted "
     "follow_up covariates indices smoother coefficients index_candidates index_distributions smoothing "
     "bootstrap? warnings example flow data_hash reading settings effects? departures? age? "
-    "donor_covariates? decision_times? offers? as_of? calendar? software_version?",
+    "donor_covariates? decision_times? offers? as_of? calendar? software_version? "
+    "death_sketch? not_estimable?",
     "Calendar": "edges stopped_early trends",
     "Trend": "rate events ratios",
     "DecisionTimes": "count patients effective_patients changes_a_year inactive_share weighted_for "

@@ -199,7 +199,7 @@ def test_a_refusal_within_a_reports_warning_is_reworded(tmp_path, monkeypatch):
     def refuse(*_):
         raise InputError(worded("Name fewer with {--covariates}."))
 
-    monkeypatch.setattr("training.report.validation.held_out.cross_fit", refuse)
+    monkeypatch.setattr("training.report.validation.validate.refits", refuse)
     model = tg.fit(small_cohort(100), time_unit="days", covariates="age")
     with pytest.warns(UserWarning, match="Report warning not_validated: .* with `covariates`"):
         figures = model.report(small_cohort(100), tmp_path / "report.html")

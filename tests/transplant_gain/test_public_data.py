@@ -38,6 +38,7 @@ def test_an_export_gives_the_answers_of_its_tidy_twin(shared, name, covariates, 
         shared / "data" / "as-exported" / f"{name}.csv",
         time_unit="days",
         covariates=covariates,
+        no_calendar=True,  # the tidy files have no dates
         **ROLES[name],
     )
     queries = pl.read_csv(tidy_file, columns=covariates.split(",")).with_columns(alive_time=alive_time)

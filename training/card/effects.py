@@ -84,7 +84,8 @@ def _encoded(model: Model, change: dict[str, Value]) -> list[float]:
 
 def _differs(model: Model, covariate: Covariate, pair: tuple[Value, Value]) -> Flags:
     """For each term, whether it does between the two values."""
-    differs: Flags = np.not_equal(*(_encoded(model, {covariate.name: value}) for value in pair))
+    one, other = (np.array(_encoded(model, {covariate.name: value})) for value in pair)
+    differs: Flags = one != other
     return differs
 
 
