@@ -135,7 +135,7 @@ def outside_training(card: Card, cohort: Cohort) -> Iterator[Notice]:
             [f"{n} for {o.sum():,}" for n, o in outside.items()],
         )
         message = (
-            f"{count:,} of {len(cohort):,} patients lie outside the training range, so their answers are "
-            f"extrapolated: {', '.join(each)}."
+            f"The answers for {count:,} of {len(cohort):,} patients are extrapolated, from values outside "
+            f"the training range: {', '.join(each)}."
         )
         yield Notice(code="outside_training_range", message=message, fields=tuple(outside))

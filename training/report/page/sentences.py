@@ -24,7 +24,7 @@ QUANTITIES = {
 }
 STATUSES = {"good": "good", "poor": "poor", "inconclusive": "too little data to tell"}
 RETRAIN = {
-    True: "Retrain the model: since then, it has not predicted what happened.",
+    True: "Retrain the model: since then, its predictions have been clearly off.",
     False: "There is no need to retrain yet: since then, deaths have been close to those predicted.",
     None: "Too little has happened since then to tell whether to retrain.",
 }
@@ -81,9 +81,10 @@ def tipping(report: Report) -> list[str]:
 
     def sentences(own: Sensitivity, ratio: float) -> str:
         way, likelier = "fitter" if ratio < 1 else "sicker", _LIKELIER[own.leavers]
+        times = text(ratio, 3 if abs(ratio - 1) < 0.1 else 2)
         return (
             f"The mean {gain_or_loss(own)}{within} would vanish if the {own.leavers} were {way} than their "
-            f"records show, and would have died at {text(ratio, 2)} times the rate of like patients who "
+            f"records show, and would have died at {times} times the rate of like patients who "
             "stayed. "
         ) + (
             "That is the likelier way for them to differ."
