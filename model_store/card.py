@@ -9,7 +9,7 @@ from model_store.errors import Message
 
 TimeUnit = Literal["days", "months", "years"]
 State = Literal["waiting", "transplanted"]
-Rate = Literal["death_waiting", "death_transplanted", "transplant", "removal"]
+Rate = Literal["death_waiting", "death_transplanted", "transplant", "removal", "graft_failure"]
 
 DAYS_PER_UNIT: dict[TimeUnit, float] = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
 
@@ -112,6 +112,9 @@ class Contrast(Record):
     hazard_ratio_waiting: Limits
     hazard_ratio_transplanted: Limits
     gain_change: Limits = Field(description="In the model's time unit.")
+    hazard_ratio_graft_failure: Limits | None = Field(
+        default=None, description="Among those whose graft works; null unless the model knows graft failure."
+    )
 
 
 class Effect(Record):
@@ -238,6 +241,17 @@ class Calendar(Record):
     trends: tuple[Trend, ...]
 
 
+class Grafts(Record):
+    """What the cohort showed of graft failure."""
+
+    failures: int
+    deaths_after_failure: int = Field(description="They are among `deaths_transplanted`.")
+    after_failure_ratio: float | None = Field(
+        description="Where too few were followed after a failure: the death rate that is taken for them, "
+        "over that of like waiting patients. Null where theirs was fitted."
+    )
+
+
 class Card(Record):
     time_unit: TimeUnit
     horizon: float
@@ -250,6 +264,7 @@ class Card(Record):
     donor_covariates: tuple[Covariate, ...] = Field(default=(), description="Those of the organ.")
     decision_times: DecisionTimes | None = None
     offers: bool = Field(default=False, description="Whether it answers for staying on the list.")
+    grafts: Grafts | None = Field(default=None, description="Null unless it knows graft failure.")
     as_of: date | None = Field(
         default=None, description="The day whose care the answers describe; null without a calendar."
     )

@@ -12,6 +12,7 @@ CURVE_ROWS = 5
 RATES: dict[Rate, str] = {
     "death_waiting": "Death while waiting",
     "death_transplanted": "Death after transplant",
+    "graft_failure": "Graft failure",
     "transplant": "Transplant",
     "removal": "Removal from the list",
 }
@@ -42,6 +43,19 @@ def effect_lines(card: Card) -> list[Line]:
             del contrasts[EXTREMES:-EXTREMES]
         lines += _lines(card, effect.covariate, contrasts, note)
     return lines
+
+
+def grafts_in_words(card: Card) -> str:
+    """Two sentences, or nothing."""
+    if not (own := card.grafts):
+        return ""
+    after = (
+        f"{own.deaths_after_failure:,} of the deaths came after a failure."
+        if own.after_failure_ratio is None
+        else f"After a failure, patients are taken to die at {own.after_failure_ratio:.2g} times the rate of "
+        "like waiting patients."
+    )
+    return f"{own.failures:,} grafts failed. {after}"
 
 
 def not_estimable(card: Card) -> str:

@@ -1,12 +1,21 @@
 """A fitted model. The command line, HTTP, Python and the report all get their numbers here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from model_store.answering.answers import DIFFERENCES, Answers, Offer
+from model_store.answering.answers import (
+    DIFFERENCES,
+    OF_GRAFTS,
+    OF_LATER_GRAFTS,
+    OF_OFFERS,
+    Answers,
+    GraftTimes,
+    Offer,
+    quality,
+)
 from model_store.answering.survival import DEFAULT_POINTS, SurvivalCurves, survival_curves
 from model_store.answering.warnings import (
     CONTRADICTORY,
@@ -22,11 +31,13 @@ from model_store.hazards.fitted import Rates
 from model_store.hazards.index import Index, Located
 from model_store.hazards.products import FEW
 from model_store.hazards.tail import Ageing
-from model_store.multistate.course import Course
+from model_store.multistate.course import GRAFT, Course
 from model_store.multistate.illness_death import FittedApart
 from model_store.multistate.sojourn import overlap
 from model_store.multistate.strategies import Hazards, follow
 from model_store.multistate.transitions import (
+    DEATH_AFTER_FAILURE,
+    GRAFT_FAILURE,
     NEVER,
     STAYING,
     TRANSPLANT,
@@ -38,6 +49,7 @@ from model_store.multistate.transitions import (
 from model_store.queries.encoding import Encoding
 from model_store.queries.query import CHUNK, Queries, Query, parse_query
 from model_store.uncertainty.bands import (
+    Band,
     compare,
     critical_value,
     neighbour_correlations,
@@ -45,7 +57,10 @@ from model_store.uncertainty.bands import (
 )
 from model_store.uncertainty.draws import Bounded, Draws
 
-_CHOICES = {"with_transplant": TRANSPLANT, "without_transplant": NEVER, "staying_listed": STAYING}
+_CHOICES = {
+    **dict.fromkeys(("with_transplant", "graft_time", "quality_with_transplant"), TRANSPLANT),
+    **dict.fromkeys(("without_transplant", "quality_without_transplant"), NEVER),
+}  # all else is of staying listed
 NO_DRAWS = Problem(
     "model",
     "not_supported",
@@ -55,6 +70,9 @@ NO_OFFERS = Problem(
     "model",
     "not_supported",
     worded("does not know what staying on the list brings; train one with {--offers:on}"),
+)
+NO_GRAFTS = Problem(
+    "model", "not_supported", worded("does not know that grafts fail; train one with {--graft-failure}")
 )
 
 
@@ -70,6 +88,8 @@ class Model:
     version: str | None = None
 
     def __post_init__(self) -> None:
+        if (GRAFT_FAILURE in self.hazards) != bool(self.card.grafts):
+            raise ValueError("the arrays and the card differ on graft failure")
         try:
             example = Queries.stack([self.parse(**self.card.example.model_dump())])
             self._answer(example, self.card.offers, reach=None)
@@ -107,11 +127,34 @@ class Model:
         level: object = None,
         time_unit: object = None,
         donor: object = None,
+        dialysis_weight: object = None,
     ) -> Query:
         """Check one query's raw values. Raises QueryError."""
+        card, encoding = self.card, self.encoding
         return parse_query(
-            self.card, self.encoding, patient, alive_time, waiting_time, horizon, level, time_unit, donor
+            card,
+            encoding,
+            patient,
+            alive_time,
+            waiting_time,
+            horizon,
+            level,
+            time_unit,
+            donor,
+            dialysis_weight,
         )
+
+    @cached_property
+    def without_grafts(self) -> "Model":
+        """As if no graft failed: recipients all die at the rate of those whose graft works."""
+        kept = {t: own for t, own in self.hazards.items() if t not in (GRAFT_FAILURE, DEATH_AFTER_FAILURE)}
+        return replace(self, card=self.card.model_copy(update={"grafts": None}), hazards=kept)
+
+    def lacks(self, quantity: str) -> list[Problem]:
+        """What keeps it from answering with a quantity of that name."""
+        offers = quantity in OF_OFFERS and not self.card.offers
+        grafts = quantity in (*OF_GRAFTS, *OF_LATER_GRAFTS) and not self.card.grafts
+        return [NO_OFFERS] * offers + [NO_GRAFTS] * grafts
 
     def courses(self, queries: Queries, reach: Floats | None = None, errors: bool = True) -> list[Course]:
         """What lies ahead with a transplant, and with none ever, for queries in the model's unit.
@@ -142,17 +185,22 @@ class Model:
         return follow(choice, hazards, patients, queries.alive_time, reach, never=never)
 
     def estimates(self, queries: Queries, names: Sequence[str], errors: bool = True) -> list[Bounded]:
-        """Of the life under some choices, or the chance of a transplant, for one chunk of queries."""
+        """Of any quantities but the differences, or of their two lives, for one chunk of queries."""
         own, found = queries.in_model_unit(), []
         patients = self.index.locate(own.terms, own.waiting_time)
-        for name in names:
-            course = self._follow(_CHOICES.get(name, STAYING), patients, own, own.horizon, errors)
-            if name not in _CHOICES:
-                found.append(Bounded(course.incidence(own.horizon), np.ones(len(own.horizon))))
+        choices, horizon = [_CHOICES.get(name, STAYING) for name in names], own.horizon
+        courses = {choice: self._follow(choice, patients, own, horizon, errors) for choice in set(choices)}
+        for name, course in zip(names, map(courses.__getitem__, choices), strict=True):
+            if name == "chance_of_transplant":
+                found.append(Bounded(course.incidence(horizon), np.ones(len(horizon))))
                 continue
-            life = course.time(own.horizon)
-            life = life if own is queries else life.weighted(queries.scale[:, None])
-            found.append(Bounded(life, course.span(own.horizon) * queries.scale))
+            time = course.time(horizon, GRAFT) if name.startswith("graft") else course.time(horizon)
+            most = course.span(horizon) * queries.scale
+            if name == "quality_without_transplant":
+                time, most = time.times(own.dialysis_weight), most * own.dialysis_weight + 1e-300
+            elif name.startswith("quality"):
+                time = quality(time, course.time(horizon, GRAFT), own.dialysis_weight)
+            found.append(Bounded(time if own is queries else time.times(queries.scale), most))
         return found
 
     def values(self, queries: Queries, names: Sequence[str]) -> Floats:
@@ -210,9 +258,16 @@ class Model:
             bits |= UNSEEN_TOGETHER * self.index.breaks_relations(queries.terms)
         if access := never.fitted.support.access:
             bits |= access_bits(access, patients, np.minimum(waiting.mean.value, self.card.horizon))
+        grafts, times = dict[str, Band](), None
+        if self.card.grafts:
+            times = GraftTimes(transplant, after.mean, queries.horizon, queries.dialysis_weight, critical)
+            grafts = times.against_never(waiting.mean, bands.second)
         if offers:
             staying = self._follow(STAYING, patients, queries, reach, never=never.rates)
-            offer = Offer.of(after.mean, staying, queries.horizon, critical)
+            listed = staying.time(queries.horizon)
+            offer = Offer.of(after.mean, listed, staying, queries.horizon, critical)
+            if times:
+                grafts |= times.against_staying(staying, listed)
             if isinstance(staying, FittedApart):
                 bits |= CONTRADICTORY * staying.contradicts(never, queries.horizon)
         return Answers(
@@ -224,6 +279,7 @@ class Model:
             doubts=queries.doubts,
             tail_share={transition: life.tail_share for transition, life in lives.items()},
             offer=offer,
+            grafts=grafts,
         )
 
     def simultaneous(self, queries: Queries, answers: Answers) -> Floats:
@@ -252,17 +308,36 @@ class Model:
         warnings = self.answer(queries._replace(horizon=np.array([max(horizon, reach)]))).warnings(0)
         transplant, never = self.courses(queries.in_model_unit())
         curves = survival_curves(transplant, never, times / scale, queries.level, reach / scale, warnings)
-        if offers:
-            curves = curves.with_staying(self.staying(queries.in_model_unit()), queries.level)
+        staying = self.staying(queries.in_model_unit()) if offers else None
+        if staying:
+            curves = curves.with_staying(staying, queries.level)
+        if self.card.grafts:
+            curves = curves.with_grafts(transplant, staying, queries.level)
         return curves.in_unit(times, scale)
 
     def cumulative_hazard(
-        self, transition: Transition, terms: Floats, start: Floats, stop: Floats, wait: Floats
+        self,
+        transition: Transition,
+        terms: Floats,
+        start: Floats,
+        stop: Floats,
+        wait: Floats,
+        failure_ratio: Floats | None = None,
     ) -> Floats:
-        """On the transition's own clock, from `start` (n,) to each `stop` (n, m)."""
+        """On the transition's own clock, from `start` (n,) to each `stop` (n, m).
+
+        That of TRANSPLANTED is of all living recipients, whether or not their graft works.
+        """
         fitted, total = self.hazards[transition], np.empty(stop.shape)
         for rows, own in Queries.of(terms, wait, wait, np.inf).chunks():
-            hazard = fitted.rates(self.index.locate(own.terms, own.waiting_time)).hazard
+            patients = self.index.locate(own.terms, own.waiting_time)
+            if transition == TRANSPLANTED:
+                patients = patients._replace(
+                    failure_ratio=None if failure_ratio is None else failure_ratio[rows]
+                )
+                hazard = self._follow(TRANSPLANT, patients, own, None, errors=False).rates.hazard
+            else:
+                hazard = fitted.rates(patients).hazard
             width = overlap(fitted.lower, fitted.upper, start[rows, None], stop[rows])
             total[rows] = np.vecdot(width, hazard[:, None])
         return total

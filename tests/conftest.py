@@ -94,3 +94,17 @@ def kidney_store(kidney_model, tmp_path_factory):
     store = Store(tmp_path_factory.mktemp("kidney") / "models")
     store.save(kidney_model)
     return store
+
+
+@pytest.fixture(scope="session")
+def graft_store(tmp_path_factory):
+    """A Store whose one model is like `kidney_model`, and has a calendar and failing grafts too."""
+    import transplant_gain as tg
+    from model_store.store import Store
+    from training.simulation import list_named
+
+    kidney, store = list_named("kidney", plain=False), Store(tmp_path_factory.mktemp("grafts") / "models")
+    options = kidney.options | {"covariate": kidney.declarations, "horizon": 5, "indices": 1, "offers": True}
+    with pytest.warns(UserWarning, match="left the list"):
+        tg.save(tg.fit(kidney.sample(2500), **options), store.path)
+    return store

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from model_store.card import Card, Notice
 from model_store.errors import WorkerLostError
 from model_store.model import Model
+from model_store.multistate.transitions import TRANSITIONS
 from model_store.queries.query import parse_donor
 from training import tuning
 from training.calendar.trends import for_the_card
@@ -19,6 +20,7 @@ from training.card.effects import effects
 from training.cohort.cohort import Cohort
 from training.cohort.dates import as_date
 from training.cohort.sketch import sketch
+from training.estimation import grafts
 from training.estimation.hazards import SMOOTHERS, Estimated, Plan, estimate_hazards
 from training.estimation.index.found import FoundIndex, Search, cautions, choose_indices, find_indices
 from training.estimation.staying import estimate_staying
@@ -47,6 +49,11 @@ def fit(
         relations = screened.relations if screened.collinear else None
         plan = Plan(SMOOTHERS[settings.smoother], screened.kinds, screened.ageing, relations)
         found, estimated = _estimate(screened, plan, settings, progress)
+        if screened.at_risk.grafts:
+            progress("Fitting graft failure", 0.8)
+            estimated = grafts.estimate_grafts(
+                screened.at_risk, estimated, screened.ageing, settings.after_failure_ratio
+            )
         card, hazards = _card(cohort, settings, screened, found, estimated), estimated.hazards
         cohort = screened.dated.cohort
         if settings.offers:
@@ -120,6 +127,7 @@ def _card(
         donor_covariates=tuple(part.covariate for part in encoding.donor_parts.values()),
         decision_times=screened.at_risk.decision_times,
         offers=settings.offers,
+        grafts=screened.at_risk.grafts and grafts.for_the_card(screened.at_risk.grafts, estimated.hazards),
         as_of=as_date(periods.as_of) if periods else None,
         calendar=for_the_card(screened.drifts, periods, stopped_early) if periods else None,
         not_estimable=tuple(encoding.terms[term] for term in screened.collinear),
@@ -130,7 +138,7 @@ def _card(
         coefficients=found.estimate.coefficients(encoding.terms, screened.whitening.kept, found.anchors),
         index_candidates=found.candidates,
         index_distributions=description.index_distributions(estimated.index_values),
-        smoothing=tuple(axis for own in estimated.smoothed.values() for axis in own.smoothing),
+        smoothing=tuple(axis for own in TRANSITIONS for axis in estimated.smoothed[own].smoothing),
         warnings=(
             *cohort.warnings,
             *screened.warnings,

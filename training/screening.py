@@ -15,12 +15,14 @@ from training.calendar.proxies import year_of_listing
 from training.calendar.span import Dated, in_calendar
 from training.calendar.trends import Drifts, periods_of
 from training.cohort.cohort import Cohort, shuffle
+from training.estimation import grafts
 from training.estimation.index.dimension import MOST_INDICES
 from training.prepare import cohort_warnings
 from training.prepare.ageing import find_ageing
 from training.prepare.covariates import design_matrix, encoding_of, tame, wild_covariates
 from training.prepare.term_kinds import TermKinds, Whitening, rare_terms, sort_terms
 from training.rows.competing_risks import AtRisk
+from training.rows.grafts import FollowUp, cut_at_failure
 from training.rows.spells import Spells, require_both_states, split
 from training.selection.at_risk import at_risk
 from training.selection.summary import extreme_weights, many_removed
@@ -50,6 +52,9 @@ def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None
     require_both_states(split(cohort))
     periods = periods_of(template.card) if template and cohort.listed is not None else None
     dated = Dated(cohort, periods) if periods else in_calendar(cohort, settings)
+    after_failure = FollowUp.of(cohort)
+    if after_failure.stops:
+        dated = dated._replace(cohort=cut_at_failure(dated.cohort))
     cohort = dated.cohort
     spells = split(cohort)
     require_both_states(spells)
@@ -96,6 +101,7 @@ def prepare(cohort: Cohort, settings: FitSettings, template: Model | None = None
         *of_ageing,
         *extreme_weights(found.decision_times),
         *many_removed(cohort),
+        *(grafts.cautions(found.grafts, after_failure, settings.after_failure_ratio) if found.grafts else ()),
     ]
     anchors = _anchors(settings, {fold(names[term]): term for term in whitening.kept}, names)
     at_once = np.sum(spells.transplanted.wait == 0)
@@ -131,6 +137,15 @@ def _require_a_fitting_smoother(cohort: Cohort, settings: FitSettings) -> None:
             worded("{} fits the paper's model, ", Mention(f"--smoother {settings.smoother}"))
             + "in which covariates are the patient's at listing. "
             + worded("Leave it out with {--updated}, {--inactive} and {--donor}.")
+        )
+    if cohort.graft_failed is not None and not settings.departures:
+        raise InputError(
+            worded("{--graft-failure} can't be had with {--pure-index:on} or a kernel smoother: ")
+            + "whose graft fails does not follow the index of who dies. Leave one of them out."
+        )
+    if settings.after_failure_ratio and cohort.graft_failed is None:
+        raise InputError(
+            worded("{--after-failure-ratio} needs the failures. Name them with {--graft-failure}.")
         )
     if settings.offers and not settings.departures:
         raise InputError(

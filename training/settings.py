@@ -37,6 +37,9 @@ class FitSettings(Record):
     )
     life_table: str | None = Field(default=None, description="A file of yearly death probabilities by age.")
     offers: bool = Field(default=False, description="Also fit what happens on staying on the list.")
+    after_failure_ratio: float | None = Field(
+        default=None, gt=0, le=100, description="The death rate after graft failure, over that while waiting."
+    )
     no_calendar: bool = Field(default=False, description="Leave out the effect of calendar time.")
     as_of: Day | None = Field(default=None, description="The day whose care the answers describe.")
     seed: int = Field(default=0, ge=0)

@@ -96,9 +96,9 @@ DONOR_SD = {"straight": 0.15, "bend": 0.03}  # the guesses for a donor's covaria
 # The guesses at decision times. There a fixed covariate also foretells how health will change, and a frozen
 # value fades, so an index that fits life after transplant is not expected to fit exactly: `benchmarks.lists`.
 FROZEN_SD = {"straight": 0.03, "bend": 0.02}
-FEWEST_AT_ONCE = (
-    20  # recipients with no wait at all, and as many others, for them to have their own effect...
-)
+# Those for graft failure, which need not follow the index of death at all: `benchmarks.grafts`.
+GRAFT_SD = {"straight": 0.1, "bend": 0.02}
+FEWEST_AT_ONCE = 20  # recipients with no wait, and as many others, for them to have their own effect...
 AT_ONCE_SD = 0.3  # ...and the guess for it
 STRONG_FALSE_ALARMS = 0.01  # the expected number of those, in one hazard, that escape shrinkage by chance
 SHORTLIST = 30  # other pairs, whose score test is then adjusted for all the fitted terms

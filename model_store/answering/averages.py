@@ -5,7 +5,7 @@ One model answers for them all, so their errors are correlated, and don't shrink
 
 import numpy as np
 
-from model_store.answering.answers import DIFFERENCES, QUANTITIES, Offer
+from model_store.answering.answers import DIFFERENCES, quantities
 from model_store.arrays import Floats, Integers
 from model_store.model import Model
 from model_store.queries.query import Queries
@@ -16,8 +16,8 @@ from model_store.uncertainty.estimates import GroupSums
 def averages(model: Model, queries: Queries, groups: Integers, offers: bool) -> dict[str, Band]:
     """`groups` numbers each query's from 0, with none empty. A group's queries have one level and unit."""
     model.require_draws()
-    wanted = QUANTITIES + Offer._fields * offers
-    sums = {name: GroupSums(groups) for name in wanted if name not in DIFFERENCES}
+    wanted = quantities(offers, bool(model.card.grafts))
+    sums = {part: GroupSums(groups) for name in wanted for part in DIFFERENCES.get(name, [name])}
     firsts, sizes = np.unique(groups, return_index=True, return_counts=True)[1:]
     ceilings: dict[str, Floats] = {name: np.zeros(len(sizes)) for name in sums}
     for rows, own in queries.chunks():

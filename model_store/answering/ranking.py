@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from model_store.answering.answers import DIFFERENCES, Answers
+from model_store.answering.answers import DIFFERENCES, OF_OFFERS, Answers
 from model_store.arrays import Floats, Integers
 from model_store.model import Model
 from model_store.queries.query import Queries
@@ -34,7 +34,7 @@ def rank(model: Model, queries: Queries, by: str, top: int | None = None, interv
 
     Raises FloatingPointError for a value that is not finite: it would sort last, where `top` would hide it.
     """
-    offers, count = by == "advantage", len(queries.alive_time)
+    offers, count = by in OF_OFFERS, len(queries.alive_time)
 
     def answered(some: Queries) -> Answers:
         return Answers.join(_in_halves(lambda half: model.answer(some.take(half), offers), len(some.level)))
@@ -42,13 +42,15 @@ def rank(model: Model, queries: Queries, by: str, top: int | None = None, interv
     # Errors take most of the time, so they are left out for those who may not be shown.
     everyone = answered(queries) if top is None or 2 * top > count else None
     if everyone:
-        first, second = (everyone.bands[name].estimate for name in DIFFERENCES[by])
+        difference = everyone.bands[by].estimate
+        lives = 2 * everyone.with_transplant.estimate - difference
     else:
         halves = _in_halves(lambda half: model.values(queries.take(half), DIFFERENCES[by]), count)
         first, second = np.hstack(halves)
-    if not np.isfinite(first - second).all():
+        difference, lives = first - second, first + second
+    if not np.isfinite(difference).all():
         raise FloatingPointError
-    value = level_ties(first - second, first + second)
+    value = level_ties(difference, lives)
     order = np.lexsort((-queries.alive_time, -value))
     shown = order[:top]
     answers = everyone.take(shown) if everyone else answered(queries.take(shown))

@@ -1,13 +1,14 @@
 """One patient's survival curves and hazard ratio, with and without a transplant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from model_store.answering.medians import Curve, Median
 from model_store.answering.warnings import CONTRADICTORY, Warnings, in_words
 from model_store.arrays import Floats
-from model_store.multistate.course import Course
+from model_store.multistate.course import GRAFT, Course
 from model_store.multistate.illness_death import breaks_bound
 from model_store.uncertainty.bands import (
     Band,
@@ -19,6 +20,9 @@ from model_store.uncertainty.bands import (
 )
 
 DEFAULT_POINTS = 61
+ALWAYS = ("with_transplant", "without_transplant", "difference", "hazard_ratio")
+OF_STAYING = ("staying_listed", "chance_of_transplant")
+GRAFT_CURVES = ("graft_survival", "graft_survival_staying")  # the second with offers
 _SEARCH_POINTS = 1001
 
 
@@ -38,6 +42,12 @@ class SurvivalCurves:
     scale: float = 1.0  # how many units of `times` make one of the model's
     staying_listed: Band | None = None  # these two if offers were asked for
     chance_of_transplant: Band | None = None  # by each time
+    grafts: dict[str, Band] = field(default_factory=dict)  # the chances of being alive with a working one
+
+    @property
+    def bands(self) -> dict[str, Band]:
+        """By the names that users see."""
+        return {name: band for name in ALWAYS + OF_STAYING if (band := getattr(self, name))} | self.grafts
 
     def medians(self, level: Floats) -> dict[str, Median | None]:
         """They depend on neither the times nor the horizon."""
@@ -60,6 +70,21 @@ class SurvivalCurves:
             chance_of_transplant=bounded_band(chance.value, chance.standard_error(), 1.0, critical),
             warnings=self.warnings + in_words(CONTRADICTORY * bool(broken), {}, {}),
         )
+
+    def with_grafts(self, transplant: Course, staying: Course | None, level: Floats) -> "SurvivalCurves":
+        critical, whole = critical_value(level), self.whole
+        working = transplant.survival(self.times, GRAFT)
+        working = working._replace(value=np.minimum(working.value, self.with_transplant.estimate))
+        bands = [survival_band(working, self.times, critical)]
+        if staying:  # it rises as organs come, and then falls
+            later = staying.survival(self.times, GRAFT)
+            bands.append(bounded_band(later.value, later.standard_error(), 1.0, critical))
+        if transplant.survival(np.zeros(1), GRAFT).value.item() > 0.5:  # or half have failed already
+            half_life = Curve(partial(transplant.survival, values=GRAFT), _reach(transplant))
+        else:
+            half_life = Curve(transplant.survival, 0.0)
+        grafts = dict(zip(GRAFT_CURVES, bands, strict=False))
+        return replace(self, grafts=grafts, whole=whole | {"graft_survival": half_life})
 
     def in_unit(self, times: Floats, scale: float) -> "SurvivalCurves":
         """In a unit of which `scale` make one of the model's. `times` are the same times, in that unit."""

@@ -68,6 +68,14 @@ class Covariance:
         return both[:, count:], on_beta + both[:, :count]
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """For death after graft failure, where the cohort can't show it: a multiple of the hazard of waiting."""
+
+    ratio: float
+    log_error: float
+
+
 _LARGEST_LOG = 25.0  # of a hazard per length of follow-up, either way
 
 
@@ -104,6 +112,7 @@ class FittedHazard:
     levels: Levels | None = None
     correction: Correction | None = None  # after a later organ
     level_error: Floats | None = None  # with a calendar: loadings of the log hazard's level on today's care
+    stand_in: StandIn | None = None  # on the hazard of graft failure, if none was fitted for what follows
     has_errors: ClassVar[bool] = True
 
     @cached_property

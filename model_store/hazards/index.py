@@ -69,6 +69,7 @@ class Located(NamedTuple):
     # Where each k rows are one patient's quadrature nodes: their shares, (n / k, k), in the sum wanted.
     # Only that sum's errors are then right, and not each row's.
     shares: Floats | None = None
+    failure_ratio: Floats | None = None  # (n,): scales graft failure, for a check against other years' care
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from model_store.arrays import Flags, Floats
-from model_store.card import State
 from model_store.hazards.fitted import FittedHazard, Rates
 from model_store.multistate.sojourn import CERTAIN, Quadrature, Sojourn, residual_life, restricted_mean
+from model_store.multistate.transitions import Living
 from model_store.uncertainty.estimates import Estimate
 
-Values = Mapping[State, float]
+Values = Mapping[Living, float]
 """What a unit of time in each living state is worth."""
 
-LIFE: Values = {"waiting": 1.0, "transplanted": 1.0}
+LIFE: Values = {"waiting": 1.0, "transplanted": 1.0, "failed": 1.0}
+GRAFT: Values = {"waiting": 0.0, "transplanted": 1.0, "failed": 0.0}
 
 
 class Life(NamedTuple):
@@ -54,6 +55,10 @@ class Course:
     def rates(self) -> Rates:
         return self.exits[0].rates
 
+    def delta_method(self, value: Floats, gradient: Floats) -> Estimate:
+        """`value` with its errors, given its derivatives along the log hazards of death."""
+        return self.fitted.delta_method(value, gradient, self.rates)
+
     def time_in_bins(self, span: Floats) -> Floats:
         """How much of the next `span` (n,) falls in each bin."""
         # Counted from now, so that a span far shorter than the alive time is not rounded away.
@@ -82,7 +87,7 @@ class Course:
             return Estimate.exact(value * np.minimum(mean, span))
         if len(self.exits) == 1:
             mean, _, gradient = self._residual_life(horizon)
-            return self.fitted.delta_method(value * mean, value * gradient, self.rates)
+            return self.delta_method(value * mean, value * gradient)
         stay = self.sojourn(span)
         total = self._composed(stay, span, value * stay.time, 0.0, lambda then, left: then.time(left, values))
         return total._replace(value=np.minimum(total.value, span * max(values.values())))
@@ -93,7 +98,7 @@ class Course:
         if len(self.exits) == 1:
             increments = self.rates.hazard * self.time_in_bins(times)
             alive = value * np.exp(-increments.sum(axis=1)) * possible
-            return self.fitted.delta_method(alive, -increments * alive[:, None], self.rates)
+            return self.delta_method(alive, -increments * alive[:, None])
         stay = self.sojourn(span := self.span(times))
         total = self._composed(
             stay, span, 0 * stay.time, value * stay.at_end, lambda then, left: then.survival(left, values)
@@ -124,6 +129,11 @@ class Course:
         """An offer needs the same one twice."""
         return {}
 
+    @cached_property
+    def _onward(self) -> dict[Sojourn, tuple[Quadrature, "Course"]]:
+        """Where each sojourn leads. It is the same whatever the states are worth."""
+        return {}
+
     def _composed(
         self,
         stay: Sojourn,
@@ -138,8 +148,10 @@ class Course:
             earned.append(np.zeros_like(in_state))
             if own.onward:
                 entered = own.rates.hazard * stay.time
-                rule = Quadrature(stay.leaving_times(), entered)
-                then = own.onward(rule.nodes, rule.shares)
+                if stay not in self._onward:
+                    rule = Quadrature(stay.leaving_times(), entered)
+                    self._onward[stay] = rule, own.onward(rule.nodes, rule.shares)
+                rule, then = self._onward[stay]
                 ahead = later(then, np.maximum(span[:, None] - rule.nodes, 0.0).ravel())
                 total = total.plus(ahead.weighted(rule.weights))
                 earned[-1] = entered * rule.interpolated(ahead.value.reshape(rule.nodes.shape))
@@ -156,7 +168,7 @@ class Course:
     def life(self, horizon: Floats) -> Life:
         mean, lived, gradient = self._residual_life(horizon)
         return Life(
-            self.fitted.delta_method(mean, gradient, self.rates),
+            self.delta_method(mean, gradient),
             tail_share=np.vecdot(lived, self.fitted.beyond_follow_up(self.rates.patients)) / (mean + 1e-300),
             sparse=self.sparse(),
         )
@@ -169,13 +181,13 @@ class Course:
     def log_cumulative_hazard(self, horizon: Floats) -> Estimate:
         increments = self.rates.hazard * self.time_in_bins(self.span(horizon))
         total = increments.sum(axis=1)
-        return self.fitted.delta_method(np.log(total), increments / total[:, None], self.rates)
+        return self.delta_method(np.log(total), increments / total[:, None])
 
     def log_hazard(self, times: Floats) -> Estimate:
         """After each of `times`, for one patient."""
         parts = self.hazard_parts(times)
         hazard = parts.sum(axis=1)
-        return self.fitted.delta_method(np.log(hazard), parts / hazard[:, None], self.rates)
+        return self.delta_method(np.log(hazard), parts / hazard[:, None])
 
     def hazard_parts(self, times: Floats) -> Floats:
         """Each bin's part of one patient's hazard at each time; it runs straight between bins' middles."""

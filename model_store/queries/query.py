@@ -34,6 +34,7 @@ def scale_of(own: TimeUnit, asked: object) -> float | None:
 
 
 DEFAULT_LEVEL = 0.95
+DIALYSIS_WEIGHT = 0.8  # by default, as in the US score of life years from transplant (LYFT)
 LIFETIME = "lifetime"
 CHUNK = 512  # queries
 
@@ -57,6 +58,7 @@ class Query(NamedTuple):
     terms: list[float]
     doubts: Doubts  # the same, by covariate
     scale: float  # how many of the query's time units make one of the model's
+    dialysis_weight: float = DIALYSIS_WEIGHT  # what time on dialysis is worth, beside that with a graft
 
 
 class Queries(NamedTuple):
@@ -70,6 +72,7 @@ class Queries(NamedTuple):
     terms: Floats
     doubts: NDArray[np.object_]
     scale: Floats
+    dialysis_weight: Floats
 
     def in_model_unit(self) -> "Queries":
         """The queries themselves, if that is their unit already."""
@@ -112,13 +115,15 @@ class Queries(NamedTuple):
         waiting_time: Floats | float,
         horizon: Floats | float,
         level: float = DEFAULT_LEVEL,
+        dialysis_weight: Floats | float = DIALYSIS_WEIGHT,
     ) -> "Queries":
         """From encoded patients and trusted times in the model's unit. One of either serves for all."""
-        values = (alive_time, waiting_time, horizon, level, np.zeros(len(terms)))
-        t, w, span, levels, _ = np.broadcast_arrays(*(np.asarray(value, float) for value in values))
+        values = (alive_time, waiting_time, horizon, level, dialysis_weight, np.zeros(len(terms)))
+        t, w, span, levels, weights, _ = np.broadcast_arrays(*(np.asarray(value, float) for value in values))
         count = len(t)
         terms = np.broadcast_to(terms, (count, terms.shape[1]))
-        return cls(t, w, span, levels, np.zeros(count, np.intp), terms, np.full(count, {}), np.ones(count))
+        bits, doubts = np.zeros(count, np.intp), np.full(count, {})
+        return cls(t, w, span, levels, bits, terms, doubts, np.ones(count), weights)
 
 
 class Organ(NamedTuple):
@@ -164,6 +169,7 @@ def parse_query(
     level: object = None,
     time_unit: object = None,
     donor: object = None,
+    dialysis_weight: object = None,
 ) -> Query:
     """Check raw values, as JSON gives them. None takes the default. Raises QueryError with every fault."""
     problems: list[Problem] = []
@@ -204,12 +210,17 @@ def parse_query(
     confidence = DEFAULT_LEVEL if level is None else as_number(level)
     if confidence is None or not 0 < confidence < 1:
         problems.append(Problem("level", "invalid_level", "must be a number between 0 and 1, such as 0.95"))
+    weight = DIALYSIS_WEIGHT if dialysis_weight is None else as_number(dialysis_weight)
+    if weight is None or not 0 <= weight <= 1:
+        problems.append(
+            Problem("dialysis_weight", "invalid_number", "must be a number from 0 to 1, such as 0.8")
+        )
 
-    if problems or t is None or w is None or span is None or confidence is None:
+    if problems or t is None or w is None or span is None or confidence is None or weight is None:
         raise QueryError(problems)
     for doubt in doubts.values():
         bits |= doubt
-    return Query(t, w, span, confidence, bits, terms, doubts, scale)
+    return Query(t, w, span, confidence, bits, terms, doubts, scale, weight)
 
 
 def require_waiting(query: Query) -> None:

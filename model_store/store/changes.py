@@ -45,6 +45,14 @@ def changes(old: Card, new: Card) -> Iterator[Notice]:
                 "which work now, will be refused."
             ),
         )
+    if old.grafts and not new.grafts:
+        yield Notice(
+            code="grafts_lost",
+            message=worded(
+                "This version was trained without {--graft-failure}, so answers lose the graft's time and "
+                "the weighted gain, and rankings by those will be refused."
+            ),
+        )
 
 
 def _about(differing: dict[str, str], code: str, opening: str) -> Notice:

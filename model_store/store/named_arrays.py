@@ -2,7 +2,7 @@
 
 The reader spells every name out, so that renaming a field can't break a stored model. The formats differ in
 staying listed. Format 2 has three hazards for it, `later_death` among them, and keeps them when it is saved
-again. Format 3 composes it from the other choices' hazards.
+again. Format 3 composes it from the other choices' hazards, and may know graft failure.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,14 +14,16 @@ import numpy as np
 from model_store.arrays import Floats
 from model_store.hazards.axes import Axes
 from model_store.hazards.correction import Correction
-from model_store.hazards.fitted import Covariance, FittedHazard
+from model_store.hazards.fitted import Covariance, FittedHazard, StandIn
 from model_store.hazards.index import CovariateFunctions, Index
 from model_store.hazards.support import Access, Reach, Support
 from model_store.hazards.surfaces import Coefficients, Departures, KernelSurface, Levels, SplineSurface
 from model_store.hazards.tail import Ageing, Tail
 from model_store.multistate.strategies import Hazards
 from model_store.multistate.transitions import (
+    DEATH_AFTER_FAILURE,
     DEATH_ON_LIST,
+    GRAFT_FAILURE,
     LATER_DEATH,
     LATER_TRANSPLANT,
     TRANSPLANTED,
@@ -30,7 +32,7 @@ from model_store.multistate.transitions import (
 )
 
 _FROM_DECISION = "from_decision"  # present where the waiting state's clock starts at a decision time
-_HAZARD = "edges surface tail support covariance departures? levels? correction? level_error?"
+_HAZARD = "edges surface tail support covariance departures? levels? correction? level_error? stand_in?"
 # By the last name in a path: the record that lies there, and the stored names of its fields in their order.
 # One that ends in ? may be absent.
 _RECORDS: dict[str, tuple[type, str]] = {
@@ -47,6 +49,7 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "covariance": (Covariance, "root centre response? with_transplanted?"),
     "departures": (Departures, "left right coefficients"),
     "levels": (Levels, "terms first effects shared_root response own_root"),
+    "stand_in": (StandIn, "ratio log_error"),
     "correction": (Correction, "functions trend usual_delay organ coefficients errors"),
 }
 _KERNEL_SURFACE = (KernelSurface, "lattice shape")
@@ -65,12 +68,14 @@ def unpack(arrays: Mapping[str, Floats]) -> Hazards:
     index = _part(arrays, "index")
     transitions = [WAITING_FROM_DECISION if _FROM_DECISION in arrays else WAITING, TRANSPLANTED]
     from_decision = _FROM_DECISION in arrays or "later_death.edges" in arrays
-    offers = (
+    further = (
         DEATH_ON_LIST,
         LATER_TRANSPLANT.from_decision() if from_decision else LATER_TRANSPLANT,
         LATER_DEATH,
+        GRAFT_FAILURE,
+        DEATH_AFTER_FAILURE,
     )
-    transitions += (transition for transition in offers if f"{transition.name}.edges" in arrays)
+    transitions += (transition for transition in further if f"{transition.name}.edges" in arrays)
     return {t: FittedHazard(t, index, *_parts(arrays, t.name, _HAZARD)) for t in transitions}
 
 

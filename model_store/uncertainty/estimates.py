@@ -51,6 +51,12 @@ class Estimate(NamedTuple):
             loadings[source] = loadings[source] - theirs if source in loadings else -theirs
         return Estimate(self.value - other.value, loadings, self.unshared + other.unshared)
 
+    def times(self, factor: Floats | float) -> "Estimate":
+        """By one factor, or by one for each query."""
+        column = np.reshape(factor, (-1, 1))
+        loadings = {source: column * values for source, values in self.loadings.items()}
+        return Estimate(factor * self.value, loadings, factor**2 * self.unshared)
+
     def take(self, rows: slice | Integers) -> "Estimate":
         loadings = {source: values[rows] for source, values in self.loadings.items()}
         return Estimate(self.value[rows], loadings, self.unshared[rows])

@@ -18,6 +18,7 @@ from training.calendar.posterior import Evidence, estimate_drifts
 from training.cohort.cohort import Cohort
 from training.cohort.dates import as_date, day_number
 from training.rounding import rounded
+from training.rows.grafts import graft_spells
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import Spells, history_of, period_rows
 
@@ -39,18 +40,24 @@ def fit_drifts(cohort: Cohort, spells: Spells, encoding: Encoding, terms: Floats
     ends |= {} if cohort.removed is None else {"removal": cohort.removed}
     found: dict[Rate, Evidence] = {}
 
-    def fit(rows: RiskRows, events: dict[Rate, Flags], among: Sequence[int], further: Floats) -> None:
+    def fit(rows: RiskRows, events: dict[Rate, Flags], among: Sequence[int], *further: Floats) -> None:
         if events := {rate: own for rate, own in events.items() if own.sum() >= FEWEST_EVENTS}:
             lexis = Lexis.of(cohort, replace(rows, event=np.any([*events.values()], axis=0)), periods.edges)
             for rate, event in events.items():
                 columns = (
                     _numbers(encoding, term, terms[rows.covariate_row, term], rows, event) for term in among
                 )
-                found[rate] = Evidence.of(lexis, event, _standardised(chain(columns, [further])), periods)
+                found[rate] = Evidence.of(lexis, event, _standardised(chain(columns, further)), periods)
 
     of_waits = {rate: waiting.event & ended_so[waiting.patient] for rate, ended_so in ends.items()}
     fit(waiting, of_waits, encoding.patient_terms, history.inactive[waiting.covariate_row].astype(float))
-    fit(after, {"death_transplanted": after.event}, range(terms.shape[1]), np.sqrt(after.wait))
+    every, further = range(terms.shape[1]), list[Floats]()
+    if cohort.graft_failed is not None:  # or fewer failures would count a second time, as fewer deaths
+        working, failure, failed = graft_spells(cohort, after)
+        fit(failure, {"graft_failure": failure.event}, every, np.sqrt(failure.wait))
+        after, order = working.joined(failed)
+        further = [(order >= len(working)).astype(float)]
+    fit(after, {"death_transplanted": after.event}, every, np.sqrt(after.wait), *further)
     deaths = [rate for rate in found if rate.startswith("death")]
     together = filter(None, [deaths, *([rate] for rate in found if rate not in deaths)])
     return {

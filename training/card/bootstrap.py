@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from model_store.answering.answers import QUANTITIES
 from model_store.arrays import Floats, Integers
 from model_store.card import BootstrapCheck
 from model_store.errors import InputError, worded
 from model_store.model import Model
+from model_store.multistate.transitions import DEATH_AFTER_FAILURE
 from model_store.queries.query import Queries
 from training.cohort.cohort import Cohort
+from training.estimation.grafts import estimate_grafts
 from training.estimation.hazards import Estimated, Plan, estimate_hazards
 from training.estimation.index.estimate import IndexEstimate
 from training.estimation.index.found import FoundIndex
@@ -69,11 +70,11 @@ def compare(original: Original, order: Integers) -> tuple[BootstrapCheck, ...]:
         )
 
     coefficient_errors = [coefficient.standard_error for coefficient in model.card.coefficients]
-    errors = [band.standard_error for band in model.answer(queries).bands.values()]
-    analytic = np.append(errors, coefficient_errors)
-    groups = np.append(np.repeat(QUANTITIES, len(asked)), ["coefficients"] * len(coefficient_errors))
+    bands = model.answer(queries).bands
+    analytic = np.append([band.standard_error for band in bands.values()], coefficient_errors)
+    groups = np.append(np.repeat([*bands], len(asked)), ["coefficients"] * len(coefficient_errors))
     spread, checks = draws.std(axis=0, ddof=1), []
-    for quantity in (*QUANTITIES, "coefficients"):
+    for quantity in (*bands, "coefficients"):
         if (own := (groups == quantity) & (spread > 0) & (analytic > 0)).any():
             lower, median, upper = np.quantile(analytic[own] / spread[own], [0.25, 0.5, 0.75])
             ratios = {"median_ratio": median, "lower_quartile": lower, "upper_quartile": upper}
@@ -92,7 +93,7 @@ def _resamples(
 def _resample(
     original: Original, order: Integers, queries: Queries, stream: np.random.SeedSequence
 ) -> Floats | None:
-    """The three estimates for each query, then the coefficients in the card's order."""
+    """The estimates for each query, then the coefficients in the card's order."""
     rows = np.random.default_rng(stream).choice(order, len(order))
     cohort, screened = original.cohort.take(rows), original.screened
     spells = split(cohort)
@@ -109,6 +110,11 @@ def _resample(
     signs = np.sign(np.diag(np.linalg.lstsq(original.model.index.projection, estimate.projection)[0]))
     estimate = replace(estimate, projection=estimate.projection * signs)
     refit = estimate_hazards(found, estimate, original.plan, rows, original.estimated)
+    if found.grafts:
+        if DEATH_AFTER_FAILURE in original.estimated.hazards and not found.grafts.failed.events:
+            return None
+        ratio = original.settings.after_failure_ratio
+        refit = estimate_grafts(found, refit, original.plan.ageing, ratio, original.estimated)
     answers = Model(original.model.card.model_copy(update={"offers": False}), refit.hazards).answer(queries)
     estimates = [band.estimate for band in answers.bands.values()]
     return np.append(estimates, estimate.anchored(original.found.anchors)[0][whitening.kept].T)

@@ -8,6 +8,7 @@ import polars as pl
 from model_store.arrays import Flags, Floats
 from model_store.card import Contrast, Covariate, Effect, Limits
 from model_store.model import Model
+from model_store.multistate.grafts import WithGraft
 from model_store.queries.query import DEFAULT_LEVEL, Queries
 from model_store.uncertainty.bands import critical_value, ratio_band
 from model_store.uncertainty.estimates import Estimate
@@ -93,7 +94,10 @@ def _contrasts(model: Model, covariate: Covariate, pairs: list[tuple[Value, Valu
     example = model.card.example
 
     def outcomes(values: list[Value], average: bool) -> list[Estimate]:
-        """The log of each state's cumulative hazard, and the gain. With `average`, None is no level."""
+        """The log of each state's cumulative hazard, the gain, and any log of failure's.
+
+        With `average`, None is no level.
+        """
         blank = [average and value is None for value in values]
         changes = [{} if skip else {covariate.name: value} for value, skip in zip(values, blank, strict=True)]
         terms = np.array([_encoded(model, change) for change in changes])
@@ -105,14 +109,23 @@ def _contrasts(model: Model, covariate: Covariate, pairs: list[tuple[Value, Valu
             never.log_cumulative_hazard(queries.horizon),
             transplant.log_cumulative_hazard(queries.horizon),
             gain,
+            *(
+                [transplant.log_cumulative_failure(queries.horizon)]
+                if isinstance(transplant, WithGraft)
+                else []
+            ),
         ]
 
     changed = outcomes([value for value, _ in pairs], average=False)
     usual = outcomes([reference for _, reference in pairs], average=True)
-    waiting, after, gain = (first.minus(second) for first, second in zip(changed, usual, strict=True))
+    waiting, after, gain, *failure = (
+        first.minus(second) for first, second in zip(changed, usual, strict=True)
+    )
     critical = critical_value(np.array(DEFAULT_LEVEL))
-    ratios = [ratio_band(log_ratio, critical) for log_ratio in (waiting, after)]
-    waiting_ratio, after_ratio = (_limits(band.estimate, band.lower, band.upper) for band in ratios)
+    ratios = [ratio_band(log_ratio, critical) for log_ratio in (waiting, after, *failure)]
+    waiting_ratio, after_ratio, *failure_ratio = (
+        _limits(band.estimate, band.lower, band.upper) for band in ratios
+    )
     reach = critical * gain.standard_error()
     change = _limits(gain.value, gain.value - reach, gain.value + reach)
     return tuple(
@@ -122,6 +135,7 @@ def _contrasts(model: Model, covariate: Covariate, pairs: list[tuple[Value, Valu
             hazard_ratio_waiting=waiting_ratio[row],
             hazard_ratio_transplanted=after_ratio[row],
             gain_change=change[row],
+            hazard_ratio_graft_failure=failure_ratio[0][row] if failure_ratio else None,
         )
         for row, (value, reference) in enumerate(pairs)
     )

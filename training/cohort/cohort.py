@@ -38,6 +38,7 @@ class Declaration(Record):
 
 
 MOST_TERMS = 200  # that the covariates may make, once encoded
+_OPTIONAL = ("removed", "listed", "graft_failed", "graft_seen")
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Cohort:
     donor: pl.DataFrame = field(default_factory=pl.DataFrame)  # like `covariates`; null without a transplant
     removed: Flags | None = None  # left the list at `time`, alive and with no transplant, if that is recorded
     listed: Floats | None = None  # the day of listing, counted from 1970, if that is known
+    graft_failed: Floats | None = None  # when, from `wait` to `time`, or NaN; if that is recorded
+    graft_seen: Floats | None = None  # until when a failure would be on record, if deaths are for longer
 
     def __len__(self) -> int:
         return len(self.time)
@@ -87,8 +90,7 @@ class Cohort:
             covariates=rows_of(self.covariates, rows),
             history=None if self.history is None else self.history.take(rows),
             donor=rows_of(self.donor, rows),
-            removed=None if self.removed is None else self.removed[rows],
-            listed=None if self.listed is None else self.listed[rows],
+            **{name: own[rows] for name in _OPTIONAL if (own := getattr(self, name)) is not None},
         )
 
     def digest(self) -> str:
@@ -108,8 +110,7 @@ class Cohort:
 
         columns = [self.entry, self.time, self.event.astype(float), self.wait]
         columns += [*as_numbers(self.covariates), *as_numbers(self.donor)]
-        if self.removed is not None:
-            columns.append(self.removed.astype(float))
+        columns += [own.astype(float) for own in (self.removed, self.graft_failed) if own is not None]
         patients = row_hashes(columns)
         if (history := self.history) is not None:
             periods = row_hashes([history.start, history.inactive.astype(float), *as_numbers(history.values)])

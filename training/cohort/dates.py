@@ -55,6 +55,9 @@ def known_on(cohort: Cohort, day: float) -> Cohort:
         ),
         removed=None if cohort.removed is None else cohort.removed & ~going_on,
     )
+    if (failed := cohort.graft_failed) is not None:
+        known = days_of(cohort, failed) <= day + _NOISE
+        cohort = replace(cohort, graft_failed=np.where(known, np.minimum(failed, cohort.time), np.nan))
     if (history := cohort.history) is None:
         return cohort
     begun = history.start < cohort.left_list[history.patient]

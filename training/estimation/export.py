@@ -113,7 +113,7 @@ def degrees_of_freedom(solution: Solution, transition: Transition) -> tuple[Smoo
             used[axis] += freedom[layout.places[term.name]].sum()
     if others := [term for term in layout.terms if not isinstance(term, Product)]:
         used["departures"] = freedom[layout.positions(others)].sum()
-    return tuple(Smoothing(state=transition.state, axis=a, degrees_of_freedom=df) for a, df in used.items())
+    return tuple(Smoothing(state=transition.arm, axis=a, degrees_of_freedom=df) for a, df in used.items())
 
 
 def axis_names(indices: int, transition: Transition) -> list[str]:

@@ -10,7 +10,8 @@ from model_store.arrays import Floats, Integers
 from model_store.hazards.fitted import FittedHazard
 from model_store.hazards.index import Index
 from model_store.hazards.tail import Ageing, Tail
-from model_store.multistate.transitions import WAITING, Transition
+from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
+from training import tuning
 from training.estimation.departures.functions import covariate_functions
 from training.estimation.index.estimate import IndexEstimate
 from training.estimation.smoothing import kernel, spline
@@ -21,6 +22,7 @@ from training.estimation.tail import with_tail
 from training.prepare.term_kinds import TermKinds
 from training.rows.competing_risks import AtRisk
 from training.rows.risk_rows import RiskRows
+from training.rows.time_bins import cut
 
 RANGE_MARGIN = 0.1  # standard deviations by which a query may pass the cohort's range with no warning
 
@@ -89,8 +91,13 @@ def estimate_hazards(
 
     indexed = Indexed(terms, values, index, shuffled, plan.kinds, updated=at_risk.waiting.stacked)
     fitted = Estimated({}, {}, indexed)
+    bins = {}
+    if grafts := found.grafts:  # all three hazards after transplant share them, so they suit failures too
+        ends = grafts.working.joined(grafts.failure.take(grafts.failure.event))[0]
+        bins[TRANSPLANTED] = cut(ends, tuning.SPLINE_TIME_BINS)
     for rows in at_risk:
-        own = plan.smoother.smooth(rows, indexed, template.smoothed[rows.transition] if template else None)
+        like = template.smoothed[rows.transition] if template else None
+        own = plan.smoother.smooth(rows, indexed, like, bins.get(rows.transition))
         fitted.smoothed[rows.transition] = own
         fitted.hazards[rows.transition] = assembled(rows, indexed, own, plan.ageing, found)
     return fitted

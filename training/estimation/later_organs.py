@@ -12,7 +12,7 @@ import numpy as np
 from model_store.arrays import Floats, Integers
 from model_store.hazards.correction import Correction, Design
 from model_store.hazards.fitted import Rates
-from model_store.multistate.transitions import TRANSPLANTED, WAITING
+from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
 from training import tuning
 from training.estimation.departures.functions import BENDS
 from training.estimation.hazards import Estimated
@@ -23,9 +23,11 @@ ROUNDS = 12  # of Fisher scoring, each with new prior variances
 LONGEST_STEP = 1.0  # in log hazard, on average over the expected deaths
 
 
-def later_correction(later: LaterOrgans, estimated: Estimated, organ: Floats) -> Correction:
-    """`organ` has the typical one's terms."""
-    hazard, indexed = estimated.hazards[TRANSPLANTED].short, estimated.indexed
+def later_correction(
+    later: LaterOrgans, estimated: Estimated, organ: Floats, transition: Transition
+) -> Correction:
+    """Of death after transplant or, in just the same way, of graft failure. `organ` is the typical one."""
+    hazard, indexed = estimated.hazards[transition].short, estimated.indexed
     kept = indexed.shuffled[later.rows.patient] < len(indexed.shuffled) * MOST_ROWS / len(later.rows)
     rows, delay, terms = later.rows.take(kept), later.delay[kept], indexed.terms[later.at_decision[kept]]
     terms[:, terms.shape[1] - len(organ) :] = organ
@@ -50,7 +52,8 @@ def later_correction(later: LaterOrgans, estimated: Estimated, organ: Floats) ->
 
     gained, lost = score_loadings(real, deaths), score_loadings(foreseen, fit.expected)
     errors = {source: fit.response @ (gained[source] - lost[source]) for source in gained}
-    errors = {source: own for source, own in errors.items() if own.any()} | {"later organs": fit.root()}
+    own_source = "later organs" if transition == TRANSPLANTED else "later grafts"
+    errors = {source: own for source, own in errors.items() if own.any()} | {own_source: fit.root()}
     return replace(blank, coefficients=fit.coefficients, errors=errors)
 
 

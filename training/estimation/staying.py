@@ -2,11 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import chain
 
 from model_store.arrays import Floats
 from model_store.hazards.fitted import FittedHazard
 from model_store.hazards.tail import Ageing
-from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
+from model_store.multistate.transitions import GRAFT_FAILURE, TRANSPLANTED, WAITING, Transition
 from training.estimation.hazards import Estimated, assembled
 from training.estimation.later_organs import later_correction
 from training.estimation.smoothing import spline
@@ -25,9 +26,13 @@ def estimate_staying(
         smoothed = spline.smooth(own, indexed, None, estimated.smoothed[WAITING].bins)
         return assembled(own, indexed, smoothed, ageing, found)
 
+    def corrected(own: Transition) -> FittedHazard:
+        assert later is not None
+        return replace(estimated.hazards[own], correction=later_correction(later, estimated, organ, own))
+
+    # Death after a later graft has failed goes uncorrected: too little time is lived there for it to matter.
+    after = [own for own in (TRANSPLANTED, GRAFT_FAILURE) if later and own in hazards]
     with ThreadPoolExecutor(len(rows)) as pool:  # the fits share nothing that they change
-        hazards |= {hazard.transition: hazard for hazard in pool.map(fitted, rows)}
-    if later:
-        correction = later_correction(later, estimated, organ)
-        hazards[TRANSPLANTED] = replace(hazards[TRANSPLANTED], correction=correction)
-    return hazards
+        return hazards | {
+            own.transition: own for own in chain(pool.map(fitted, rows), pool.map(corrected, after))
+        }

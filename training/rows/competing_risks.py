@@ -11,6 +11,7 @@ from model_store.errors import InputError, worded
 from model_store.hazards.support import Access
 from model_store.multistate.transitions import DEATH_ON_LIST, LATER_DEATH, LATER_TRANSPLANT
 from training.cohort.cohort import Cohort
+from training.rows.grafts import GraftSpells
 from training.rows.risk_rows import RiskRows, WeightsInTime
 from training.rows.spells import FEWEST_DEATHS, Spells
 
@@ -87,12 +88,7 @@ def staying_rows(cohort: Cohort, decisions: RiskRows, after: RiskRows) -> Stayin
 
 def any_event(rows: StayingRows) -> RiskRows:
     """Every stretch at risk, ending in whatever happened. Time bins that suit these suit all three."""
-    waiting, later = replace(rows.death, event=rows.death.event | rows.transplant.event), rows.later_death
-    names = ("patient", "covariate_row", "start", "stop", "event", "wait", "weight")
-    joined = {name: np.append(getattr(waiting, name), getattr(later, name)) for name in names}
-    return RiskRows(waiting.transition, **joined, in_time=None, stacked=False).take(
-        np.argsort(joined["patient"], stable=True)
-    )
+    return replace(rows.death, event=rows.death.event | rows.transplant.event).joined(rows.later_death)[0]
 
 
 def require_enough_transplants(rows: RiskRows) -> None:
@@ -119,5 +115,6 @@ class AtRisk:
     decision_times: DecisionTimes | None = None
     access: Access | None = None
     staying: Staying | None = None
+    grafts: GraftSpells | None = None  # the transplanted `rows` are then those with a working graft
     # With a calendar, each rate's doubt about its level on the day that the answers describe.
     level_errors: dict[Rate, Floats] = field(default_factory=dict)

@@ -53,3 +53,10 @@ class RiskRows:
         )
         in_time = self.in_time and self.in_time._replace(means=self.in_time.means[rows])
         return replace(self, in_time=in_time, **{name: getattr(self, name)[rows] for name in arrays})
+
+    def joined(self, other: "RiskRows") -> tuple["RiskRows", Integers]:
+        """Both, by patient and without weights in time; and each row's place among these and then those."""
+        names = ("patient", "covariate_row", "start", "stop", "event", "wait", "weight")
+        both = {name: np.append(getattr(self, name), getattr(other, name)) for name in names}
+        order = np.argsort(both["patient"], stable=True)
+        return RiskRows(self.transition, **both, in_time=None, stacked=False).take(order), order

@@ -43,7 +43,10 @@ def split(cohort: Cohort) -> Spells:
     entered = np.maximum(cohort.entry[rows] - wait, 0)
     after = one_a_patient(TRANSPLANTED, rows, entered, cohort.time[rows] - wait, cohort.event[rows], wait)
     instant = resolution(cohort) / 2
-    return Spells(_with_length(waiting, instant), _with_length(after, instant))
+    if cohort.graft_failed is not None:  # a graft that fails at once is not lost for want of follow-up
+        at_once = (cohort.graft_failed[rows] == wait) & (after.stop == 0)
+        after = replace(after, stop=np.where(at_once, instant, after.stop))
+    return Spells(with_length(waiting, instant), with_length(after, instant))
 
 
 def resolution(cohort: Cohort) -> float:
@@ -54,7 +57,7 @@ def resolution(cohort: Cohort) -> float:
     return float(gaps.min()) if len(gaps) else 1.0
 
 
-def _with_length(rows: RiskRows, instant: float) -> RiskRows:
+def with_length(rows: RiskRows, instant: float) -> RiskRows:
     stop = np.where(rows.event & (rows.stop <= rows.start), rows.start + instant, rows.stop)
     return replace(rows, stop=stop).take(stop > rows.start)
 

@@ -24,6 +24,7 @@ from training.rows.competing_risks import (
     require_recipients_seen_waiting,
     transplant_rows,
 )
+from training.rows.grafts import GraftSpells, graft_spells, require_failures
 from training.rows.landmarks import Grid, decision_rows, paced_grid, shared_out, shifts, thinned
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import FEWEST_DEATHS, Spells
@@ -52,15 +53,22 @@ def at_risk(
         cohort = replace(cohort, history=coarsened(whole, decisions.covariate_row))
     if cohort.history is not None:
         terms = tame(encoding, period_terms(encoding, cohort.history, terms))
+    if cohort.graft_failed is not None:
+        require_failures(graft_spells(cohort, spells.transplanted))
     drifts = fit_drifts(cohort, spells, encoding, terms, periods) if periods else {}
     found = _timeless(cohort, spells, encoding, terms, shuffled, offers, drifts, whole)
 
     def offset(rows: RiskRows) -> RiskRows:
-        return drifts[rows.transition.rate].offset(cohort, rows) if rows.transition.rate in drifts else rows
+        drift = drifts.get(rows.transition.rate)
+        return drift.offset(cohort, rows) if drift and rows.events else rows
 
+    (waiting, after), grafts = found.rows, None
+    if cohort.graft_failed is not None:
+        grafts = GraftSpells(*map(offset, graft_spells(cohort, after)))
     return replace(
         found,
-        rows=Spells(*map(offset, found.rows)),
+        rows=Spells(offset(waiting), grafts.working if grafts else offset(after)),
+        grafts=grafts,
         staying=found.staying and found.staying._replace(on_list=tuple(map(offset, found.staying.on_list))),
         level_errors={rate: drift.level_error for rate, drift in drifts.items()},
     ), drifts

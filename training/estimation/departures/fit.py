@@ -7,6 +7,7 @@ import numpy as np
 
 from model_store.arrays import Floats
 from model_store.hazards.index import CovariateFunctions, Index
+from model_store.multistate.transitions import GRAFT_FAILURE
 from training import tuning
 from training.estimation.departures.functions import BENDS
 from training.estimation.departures.pairs import Partners, shortlist, significant
@@ -37,6 +38,8 @@ def fit_departures(rows: RiskRows, indexed: Indexed, surface: HazardFit) -> tupl
     start = replace(surface, batches=batches_of(rows, indexed, surface.layout))
     guess = min(tuning.DEPARTURE_SHARE / surface.layout.clock.events**0.5, tuning.LARGEST_GUESS)
     expected = tuning.FROZEN_SD if rows.stacked and indexed.updated else {}
+    if rows.transition == GRAFT_FAILURE:
+        expected = tuning.GRAFT_SD
     single = _with_terms(start, _single_terms(functions, kinds, guess, expected), beta, tolerance=5)
 
     partners = Partners(single.fits[0], functions, kinds)

@@ -27,9 +27,11 @@ NODES_PER_AXIS = (1, 97, 45, 15, 8)  # by the number of axes
 VALIDATION_NODES_PER_AXIS = (1, 49, 25, 9, 5)
 
 
-def smooth(rows: RiskRows, indexed: Indexed, template: Smoothed | None, linear: bool) -> Smoothed:
+def smooth(
+    rows: RiskRows, indexed: Indexed, template: Smoothed | None, bins: TimeBins | None, linear: bool
+) -> Smoothed:
     points, d = indexed.points(rows), indexed.values.shape[1]
-    bins = template.bins if template else cut(rows, TIME_BINS[d])
+    bins = template.bins if template else bins or cut(rows, TIME_BINS[d])
     count, cells = points.shape[1], gather(points, indexed.index.axes)
     own_axes, centre, spread = indexed.index.axes.first(count), points.mean(axis=0), points.std(axis=0)
     spread = np.where(spread > 1e-6 * own_axes.scale, spread, own_axes.scale)
@@ -65,7 +67,7 @@ def smooth(rows: RiskRows, indexed: Indexed, template: Smoothed | None, linear: 
     surface = KernelSurface(np.concatenate(channels), np.array([side] * count + [1] * (d + 1 - count)))
     covariance = Covariance(np.zeros((0, 0)), comparable_terms(rows, indexed))
     smoothing = tuple(
-        Smoothing(state=rows.transition.state, axis=name, bandwidth=bandwidth)
+        Smoothing(state=rows.transition.arm, axis=name, bandwidth=bandwidth)
         for name, bandwidth in zip(axis_names(d, rows.transition), bandwidths, strict=True)
     )
     return Smoothed(bins, stretch, slope, surface, covariance, smoothing)

@@ -54,6 +54,6 @@ class Smoothed:
 
 
 class Smoother(NamedTuple):
-    smooth: Callable[[RiskRows, Indexed, Smoothed | None], Smoothed]
-    """Given an earlier result, it keeps that one's time bins and amount of smoothing."""
+    smooth: Callable[[RiskRows, Indexed, Smoothed | None, TimeBins | None], Smoothed]
+    """Given an earlier result, it keeps that one's time bins and amount of smoothing. Or it is given bins."""
     wait_scale: float  # in median waits: where the stored axis of the wait turns logarithmic
