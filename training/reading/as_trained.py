@@ -35,6 +35,12 @@ def options_as_trained(card: Card, given: Mapping[str, object]) -> ReadOptions:
     options = options.model_copy(update={option: tuple(columns) for option, columns in own.items()})
 
     layout = choose_layout(options)
+    if bool(card.grafts) != bool(options.graft_failure):
+        raise InputError(
+            worded("The model knows graft failure. Name this cohort's with {--graft-failure}.")
+            if card.grafts
+            else worded("The model does not know graft failure. Leave out {--graft-failure}.")
+        )
     had_changes = bool(had_history or options.updated or card.reading.get("inactive"))
     if had_changes and layout != "start-stop" and options.history is None:
         source = f"a history ({had_history})" if had_history else "start/stop rows"
@@ -57,5 +63,5 @@ def _still_valid(stored: Mapping[str, object], given: Mapping[str, object]) -> d
         return dict(stored)
     dropped = {*LAYOUT_OPTIONS, *_OF_THE_HISTORY, "layout", "time_unit"}
     if layout in PRESETS:
-        dropped |= {"inactive", "inactive_value", "removed", "removed_value"}
+        dropped |= {"graft_failure", "inactive", "inactive_value", "removed", "removed_value"}
     return {name: value for name, value in stored.items() if name not in dropped}

@@ -86,6 +86,8 @@ class Assembly:
             donor=self.donor,
             removed=removed,
             listed=listings.calendar.days(listings.listed[patients.rows]) if listings else None,
+            graft_failed=patients.graft_failed,
+            graft_seen=patients.graft_seen,
         )
         in_durations = "time" in self.roles or "stop" in self.roles
         return to_study_end(cohort, findings, self.options) if in_durations else cohort

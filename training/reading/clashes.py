@@ -65,7 +65,9 @@ def _idle_options(options: ReadOptions) -> Iterator[str]:
 def _shared_columns(options: ReadOptions) -> Iterator[str]:
     named = [(flag("donor"), name) for name in options.donor]
     named += [
-        (flag(option), name) for option in ("inactive", "removed") if (name := getattr(options, option))
+        (flag(option), name)
+        for option in ("inactive", "removed", "graft_failure")
+        if (name := getattr(options, option))
     ]
     seen = {loose(name): flag("covariates") for name in options.covariates or ()}
     seen |= {loose(name): flag("updated") for name in options.updated if loose(name) not in seen}

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
@@ -24,6 +25,7 @@ from training.reading.donors import read_donor
 from training.reading.findings import RAGGED, Findings
 from training.reading.layouts.dated import from_dates
 from training.reading.layouts.durations import from_durations
+from training.reading.layouts.graft_failures import refuse_flag, with_failures
 from training.reading.layouts.interval_dates import holds_dates
 from training.reading.layouts.intervals import from_intervals
 from training.reading.layouts.kdri import KDRI
@@ -61,6 +63,7 @@ def open_cohort(source: Source, options: ReadOptions, extra: Sequence[str] = ())
     refuse_clashing_options(options, layout)
     if preset := PRESETS.get(layout):
         names = preset.names_to_read(options.rename, with_donor=KDRI in map(loose, options.donor))
+        names += preset.graft_names(options.rename).values() if options.graft_failure else ()
     else:
         names = expected_names(layout, options)
     names += [*(options.covariates or ()), *options.updated, *options.other_columns, *extra]
@@ -165,8 +168,11 @@ def _in_unit(cohort: Cohort, unit: TimeUnit) -> Cohort:
     history = (
         None if cohort.history is None else replace(cohort.history, start=rescaled(cohort.history.start))
     )
-    entry, time, wait = map(rescaled, (cohort.entry, cohort.time, cohort.wait))
-    return replace(cohort, entry=entry, time=time, wait=wait, history=history, time_unit=unit)
+    names = ("entry", "time", "wait", "graft_failed", "graft_seen")
+    times: dict[str, Any] = {
+        name: rescaled(own) for name in names if (own := getattr(cohort, name)) is not None
+    }
+    return replace(cohort, **times, history=history, time_unit=unit)
 
 
 def _refuse_donor_names(findings: Findings, options: ReadOptions, names: Sequence[str]) -> None:
@@ -199,6 +205,8 @@ def _roles(findings: Findings, layout: Layout, options: ReadOptions) -> dict[str
             if options.history is None or loose(name) not in map(loose, options.updated):
                 findings.column(name)
         findings.stop_at_problems()
+    if "graft_failure" in roles:
+        refuse_flag(findings, roles["graft_failure"])
     if options.history is not None and layout not in PRESETS:
         join_visits(findings, roles, options)
     return roles
@@ -214,4 +222,6 @@ def _patients(
 ) -> Patients:
     if layout in PRESETS:
         return from_registry(findings, PRESETS[layout], options, unit, covariates)
-    return _READERS[layout](findings, roles, options, unit)
+    patients = _READERS[layout](findings, roles, options, unit)
+    key = roles.get("graft_failure")
+    return with_failures(findings, key, patients, options, unit) if key else patients

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, JsonValue, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, JsonValue, ValidationError
 
 from model_store.card import Record, TimeUnit
 from model_store.errors import InputError, Mention, joined, worded
@@ -96,6 +96,7 @@ class QueryOptions(Dialect):
 
     time_unit: TimeUnit | None = None
     offers: bool = False
+    dialysis_weight: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
 
 
 class ReadOptions(Dialect):
@@ -115,6 +116,7 @@ class ReadOptions(Dialect):
     removed: str | None = None
     removed_value: Names = ()
     donor: Names = ()
+    graft_failure: str | None = None
 
     updated: Names = ()
     inactive: str | None = None
@@ -153,7 +155,7 @@ class ReadOptions(Dialect):
     @property
     def other_columns(self) -> list[str]:
         """Those that were named, but are neither a role nor one of the patient's covariates."""
-        return [name for name in (self.inactive, self.removed, *self.donor) if name]
+        return [name for name in (self.inactive, self.removed, self.graft_failure, *self.donor) if name]
 
     def record(self) -> dict[str, JsonValue]:
         """What a model card keeps. `ReadOptions(**record)` gives these options again, but for the history.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from model_store.answering.answers import QUANTITIES, Offer
+from model_store.answering.answers import OF_GRAFTS, OF_LATER_GRAFTS, QUANTITIES, Offer, quantities
 from model_store.answering.warnings import Caution, Warnings
 from model_store.card import DAYS_PER_UNIT, Card, Covariate, TimeUnit
 from model_store.card_phrases import typical_organ
@@ -16,7 +16,7 @@ from model_store.model import NO_OFFERS, Model
 from model_store.queries.encoding import fold
 from model_store.queries.query import LIFETIME, Queries, Query, require_waiting
 from training.reading.findings import RAGGED, Findings, listing
-from training.reading.options import Dialect
+from training.reading.options import Dialect, QueryOptions
 from training.reading.tables import Source, Wanted, open_table
 from training.reading.tables.table import loose
 from training.reading.values.categories import spellings
@@ -29,6 +29,8 @@ _BANDS = tuple(quantity + part for quantity in QUANTITIES for part in _PARTS)
 ANSWER_COLUMNS = (*_BANDS, "warnings", "error", "model")
 CONTEXT_COLUMNS = ("time_unit", "horizon_used", "model_warnings")  # a covariate may bear these names
 OFFER_COLUMNS = tuple(quantity + part for quantity in Offer._fields for part in _PARTS)  # and these
+GRAFT_COLUMNS = tuple(quantity + part for quantity in OF_GRAFTS + OF_LATER_GRAFTS for part in _PARTS)
+WEIGHT, WEIGHT_USED = "dialysis_weight", "dialysis_weight_used"
 
 Spelling = Callable[[str], str]  # puts a message into a front end's words
 
@@ -47,6 +49,7 @@ class RawQuery(NamedTuple):
     level: object
     time_unit: TimeUnit | None
     donor: dict[str, object] | None
+    dialysis_weight: object
 
 
 def with_trained_codes(dialect: Dialect, card: Card) -> Dialect:
@@ -56,21 +59,28 @@ def with_trained_codes(dialect: Dialect, card: Card) -> Dialect:
     return dialect.model_copy(update={"missing": codes})
 
 
+def query_columns(card: Card) -> tuple[str, ...]:
+    """The weight is one only for a model that knows graft failure, and has no covariate of that name."""
+    taken = map(loose, _names((*card.covariates, *card.donor_covariates)))
+    return QUERY_COLUMNS + (WEIGHT,) * bool(card.grafts and WEIGHT not in taken)
+
+
 def open_queries(source: Source, card: Card, dialect: Dialect) -> Findings:
     dialect = with_trained_codes(dialect, card)
-    wanted = Wanted.of([*QUERY_COLUMNS, *_names((*card.covariates, *card.donor_covariates))])
+    wanted = Wanted.of([*query_columns(card), *_names((*card.covariates, *card.donor_covariates))])
     return Findings(open_table(source, dialect, wanted), dialect)
 
 
 def answer_rows(
     findings: Findings, model: Model, time_unit: TimeUnit | None, offers: bool, spell: Spelling = str
 ) -> pl.DataFrame:
-    """ANSWER_COLUMNS, CONTEXT_COLUMNS and any OFFER_COLUMNS for each row. A bad row has no numbers."""
+    """ANSWER_COLUMNS, CONTEXT_COLUMNS, and any of offers and of grafts. A bad row has no numbers."""
     table, unit = findings.table, time_unit or model.card.time_unit
     _check_table(findings, model.card, unit, offers)
     horizons: list[str | None] = [None] * len(table)
-    of_offer = OFFER_COLUMNS if offers else ()
-    bands = np.full((len(table), len(_BANDS + of_offer)), np.nan)
+    grafts = bool(model.card.grafts)
+    numbers = [name + part for name in quantities(offers, grafts) for part in _PARTS] + [WEIGHT_USED] * grafts
+    bands = np.full((len(table), len(numbers)), np.nan)
     warnings: list[str | None] = [None] * len(table)
     errors: list[str | None] = [None] * len(table)
     for first, rows in _chunks(findings, model.card):
@@ -84,8 +94,9 @@ def answer_rows(
                 queries.append(query)
                 good.append(row)
         if good:
-            answers = model.answer(Queries.stack(queries), offers)
-            bands[good] = np.column_stack([part for band in answers.bands.values() for part in band])
+            answers = model.answer(stacked := Queries.stack(queries), offers)
+            parts = [part for band in answers.bands.values() for part in band]
+            bands[good] = np.column_stack(parts + [stacked.dialysis_weight] * grafts)
             for position in np.flatnonzero(answers.bits):
                 warnings[good[position]] = warnings_in_a_cell(answers.warnings(int(position)), spell)
     texts: dict[str, Sequence[str | None]] = {
@@ -97,12 +108,9 @@ def answer_rows(
         "model_warnings": [" | ".join(model.warning_codes) or None] * len(table),
     }
     return pl.DataFrame(
-        [
-            pl.Series(name, column, nan_to_null=True)
-            for name, column in zip(_BANDS + of_offer, bands.T, strict=True)
-        ]
+        [pl.Series(name, column, nan_to_null=True) for name, column in zip(numbers, bands.T, strict=True)]
         + [pl.Series(name, column, pl.String) for name, column in texts.items()]
-    ).select(*ANSWER_COLUMNS, *CONTEXT_COLUMNS, *of_offer)
+    ).select(*ANSWER_COLUMNS, *CONTEXT_COLUMNS, *numbers[len(_BANDS) :])
 
 
 def checked_rows(
@@ -131,8 +139,8 @@ def beside(rows: pl.DataFrame, answers: pl.DataFrame) -> pl.DataFrame:
 def out_of_the_way(names: list[str], answered: list[str]) -> tuple[dict[str, str], dict[str, str]]:
     """New names for the input's columns, and for the answer's, where the two share one.
 
-    The input makes way for ANSWER_COLUMNS, and for OFFER_COLUMNS if they are `answered`. It keeps any other
-    name, as programs may read their own column under it, unless it is the output of an earlier run.
+    The input makes way for ANSWER_COLUMNS, and for those of offers and grafts that are `answered`. It
+    keeps any other name, as programs may read their own column under it, unless an earlier run wrote it.
     """
 
     def prefixed(prefix: str, clashing: tuple[str, ...]) -> dict[str, str]:
@@ -142,11 +150,13 @@ def out_of_the_way(names: list[str], answered: list[str]) -> tuple[dict[str, str
                 renamed[name] = prefix + renamed[name]
         return renamed
 
-    of_offer = tuple(name for name in OFFER_COLUMNS if name in answered)
+    optional = (*OFFER_COLUMNS, *GRAFT_COLUMNS, WEIGHT_USED)
+    of_offer = tuple(name for name in optional if name in answered)
     if set(names) >= set(always := (*ANSWER_COLUMNS, *CONTEXT_COLUMNS)):
         # Even if none is asked for now, an earlier run's advantage must not pass for this one's.
-        had_offers = set(names) >= set(OFFER_COLUMNS)
-        return prefixed("input_", always + (OFFER_COLUMNS if had_offers else of_offer)), {}
+        earlier = OFFER_COLUMNS * (set(names) >= set(OFFER_COLUMNS))
+        earlier += (*GRAFT_COLUMNS, WEIGHT_USED) * (WEIGHT_USED in names)
+        return prefixed("input_", always + earlier + of_offer), {}
     return prefixed("input_", ANSWER_COLUMNS + of_offer), prefixed("answer_", CONTEXT_COLUMNS)
 
 
@@ -162,12 +172,12 @@ def _check_table(findings: Findings, card: Card, unit: TimeUnit, offers: bool) -
 
 def _as_asked(rows: list[tuple[object, ...]], card: Card, time_unit: TimeUnit | None) -> Iterator[RawQuery]:
     names, donor_names = _names(card.covariates), _names(card.donor_covariates)
-    for alive_time, waiting_time, horizon, level, *covariates in rows:
+    for alive_time, waiting_time, horizon, level, weight, *covariates in rows:
         patient, organ = dict(zip(names, covariates, strict=False)), covariates[len(names) :]
         # A donor given in part is held to the same rules as a patient: nothing typical is filled in.
         given = organ.count(None) < len(organ)
         donor = dict(zip(donor_names, organ, strict=True)) if given else None
-        yield RawQuery(patient, alive_time, waiting_time, horizon, level, time_unit, donor)
+        yield RawQuery(patient, alive_time, waiting_time, horizon, level, time_unit, donor, weight)
 
 
 def _checked(asked: RawQuery, model: Model, offers: bool) -> Query | str:
@@ -211,7 +221,7 @@ def _chunks(findings: Findings, card: Card) -> Iterator[tuple[int, list[tuple[ob
     needed = ["alive_time", *_names(card.covariates)]
     keys = {
         name: findings.column(name)
-        for name in (*QUERY_COLUMNS, *needed)
+        for name in (*query_columns(card), *needed)
         if name in needed or table.matches(name)
     }
     if None in keys.values():
@@ -220,6 +230,7 @@ def _chunks(findings: Findings, card: Card) -> Iterator[tuple[int, list[tuple[ob
     findings.stop_at_problems()
     _warn_of_near_misses(findings, keys, _names(card.donor_covariates))
     columns = [_field(findings, keys.get(name), name) for name in QUERY_COLUMNS]
+    columns.append(_weights(findings, keys.get(WEIGHT) if WEIGHT in query_columns(card) else None))
     covariates = (c for c in (*card.covariates, *card.donor_covariates) if c.name in keys)
     columns += [_covariate(findings, str(keys[covariate.name]), covariate) for covariate in covariates]
     findings.stop_at_problems()
@@ -275,6 +286,19 @@ def _field(findings: Findings, key: str | None, name: str) -> _Cells:
         nothing = pl.repeat(None, len(findings.table), eager=True)
         return _Cells(nothing, nothing, {})
     return _numbers(findings, key, "role", {LIFETIME: LIFETIME} if name == "horizon" else {})
+
+
+def _weights(findings: Findings, key: str | None) -> _Cells:
+    """From the column, or else from the option."""
+    given = findings.dialect.dialysis_weight if isinstance(findings.dialect, QueryOptions) else None
+    if given is None:
+        return _field(findings, key, WEIGHT)
+    if key is not None:
+        findings.refuse(
+            worded("The weight is given twice: by {--dialysis-weight}, and as a column. Leave one out.")
+        )
+    count = len(findings.table)
+    return _Cells(pl.repeat(given, count, eager=True), pl.repeat(None, count, eager=True), {})
 
 
 def _numbers(findings: Findings, key: str, purpose: Purpose, meanings: dict[str, object]) -> _Cells:

@@ -6,6 +6,7 @@ from model_store.arrays import Flags, Floats
 from model_store.card import TimeUnit
 from model_store.errors import worded
 from training.reading.findings import Findings
+from training.reading.layouts.interval_dates import failure_dates
 from training.reading.layouts.one_row import flagged, placeholder, refuse_filled_wait, refuse_inverted_event
 from training.reading.layouts.patients import Listings, Patients
 from training.reading.layouts.rules import Rules
@@ -21,7 +22,8 @@ _YEAR_NOISE = 1e-7  # relative: a decimal year in single precision, which is goo
 
 
 def from_dates(findings: Findings, keys: dict[str, str], options: ReadOptions, unit: TimeUnit) -> Patients:
-    calendar = read_dates(findings, {keys[r]: r.replace("_", " ") for r in _DATES if r in keys}, options)
+    roles = {keys[r]: r.replace("_", " ") for r in _DATES if r in keys}
+    calendar = read_dates(findings, roles | failure_dates(findings, keys, keys["listing_date"]), options)
     nothing = np.full(len(findings.table), np.nan)
     listed, transplant, last, death = (calendar.columns[keys[r]] if r in keys else nothing for r in _DATES)
     has_death_date = ~np.isnan(death)

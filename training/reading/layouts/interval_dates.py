@@ -31,7 +31,17 @@ def interval_calendar(findings: Findings, keys: dict[str, str], options: ReadOpt
             f"counted from {origin}. If that is not the listing, write them as times since listing.",
         )
     roles = {keys[role]: role.replace("_", " ") for role in ("listing_date", "start", "stop") if role in keys}
-    return read_dates(findings, roles, options)
+    return read_dates(findings, roles | failure_dates(findings, keys, keys["start"]), options)
+
+
+def failure_dates(findings: Findings, keys: dict[str, str], like: str | None = None) -> dict[str, str]:
+    """The column of graft failures, to be read with the other dates, unless it holds times since listing.
+
+    Its numbers are dates only if the layout's times, in the column `like`, are dates written as numbers.
+    """
+    key = keys.get("graft_failure")
+    dated = key and (holds_dates(findings, key) or (like and not holds_dates(findings, like)))
+    return {key: "graft failure date"} if key and dated else {}
 
 
 def _calendar_numbers(findings: Findings, key: str, options: ReadOptions) -> str:

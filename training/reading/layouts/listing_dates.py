@@ -10,6 +10,7 @@ from training.cohort.cohort import Cohort
 from training.cohort.dates import day_number, days_of, known_on
 from training.reading.findings import Findings
 from training.reading.layouts.dated import outside_window
+from training.reading.layouts.interval_dates import failure_dates
 from training.reading.layouts.patients import Listings
 from training.reading.layouts.rules import Rules
 from training.reading.options import ReadOptions
@@ -31,7 +32,9 @@ def read_listings(
     """
     if (key := keys.get("listing_date") or (keys["start"] if of_intervals else None)) is None:
         return None
-    calendar = of_intervals or read_dates(findings, {key: "listing date"}, options)
+    calendar = of_intervals or read_dates(
+        findings, {key: "listing date"} | failure_dates(findings, keys), options
+    )
     listed = own = calendar.columns[key]
     if patient is not None:
         earliest = np.full(len(own), np.nan)
@@ -67,4 +70,7 @@ def to_study_end(cohort: Cohort, findings: Findings, options: ReadOptions) -> Co
     findings.count("deaths after the study's end, not counted", cohort.event.sum() - known.event.sum())
     later = cohort.transplanted.sum() - known.transplanted.sum()
     findings.count("transplants after the study's end, not counted", later)
+    if cohort.graft_failed is not None and known.graft_failed is not None:
+        failures = np.sum(~np.isnan(cohort.graft_failed)) - np.sum(~np.isnan(known.graft_failed))
+        findings.count("graft failures after the study's end, not counted", int(failures))
     return replace(known, flow=tuple(findings.flow))

@@ -53,17 +53,20 @@ def flagged(
     return np.where(flag == 1, moment, np.nan)
 
 
-def placeholder(findings: Findings, key: str, impossible: Flags) -> str:
+def placeholder(findings: Findings, key: str, impossible: Flags, meaning: str = "no transplant") -> str:
     """The likely cause, if most of the impossible waits or dates of transplant are one and the same."""
     if impossible.sum() < _PLACEHOLDERS:
         return ""
     cells = as_text(present(findings, key, "role")).filter(impossible)
+    if not len(cells := cells.drop_nulls()):
+        return ""
     commonest = cells.mode().sort()[0]
     if (cells == commonest).sum() < max(_PLACEHOLDERS, 0.8 * len(cells)):
         return ""
     code = re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", commonest)
     return worded(
-        "They share one value, as a code does. If it stands for no transplant, give {}.",
+        "They share one value, as a code does. If it stands for {}, give {}.",
+        meaning,
         Mention(f"--missing {key}={code}"),
     )
 

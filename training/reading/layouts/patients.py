@@ -35,13 +35,15 @@ class Memberships(NamedTuple):
 
 @dataclass(frozen=True)
 class Patients:
-    """The times are those of `Cohort`. The fields after `wait` describe the table's rows."""
+    """The times are those of `Cohort`. The fields after `graft_seen` describe the table's rows."""
 
     rows: Integers  # the table's row that holds each patient's covariates
     entry: Floats
     time: Floats
     event: Flags
     wait: Floats
+    graft_failed: Floats | None = None
+    graft_seen: Floats | None = None
     derived: dict[str, pl.Series] = field(default_factory=dict)  # a preset's covariates, for every row
     owner: Integers | None = None  # where a patient has several rows, theirs in `rows`; -1 for nobody's
     holds_organ: Flags | None = None  # and of those, the one that describes the transplant
@@ -62,8 +64,10 @@ class Patients:
         return position[:-1] if self.owner is None else position[self.owner]
 
     def take(self, kept: Flags) -> "Patients":
-        entry, time, wait = (times[kept] for times in (self.entry, self.time, self.wait))
-        return replace(self, rows=self.rows[kept], entry=entry, time=time, event=self.event[kept], wait=wait)
+        names = ("rows", "entry", "time", "event", "wait", "graft_failed", "graft_seen")
+        return replace(
+            self, **{name: own[kept] for name in names if (own := getattr(self, name)) is not None}
+        )
 
 
 def owners(count: int, order: Integers, firsts: Integers) -> Integers:

@@ -79,6 +79,20 @@ class DonorColumns(NamedTuple):
     circulatory_death: str
 
 
+class GraftColumns(NamedTuple):
+    """Those that are read beside the one that the user names, where the extract has them."""
+
+    failed: tuple[str, ...]
+    second_transplant: str
+    last_seen: str
+    lost: str | None = None  # says 1 if the graft was, by failure or by death
+    working_at_death: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.failed, *filter(None, self[1:])]
+
+
 @dataclass(frozen=True)
 class StatusHistory:
     """The file of each registration's changes. It names them as the main file does."""
@@ -113,6 +127,7 @@ class Preset:
     removals: RemovalCodes
     history: StatusHistory
     donor: DonorColumns
+    grafts: GraftColumns
     graft_organs: str | None = None  # lists the organs of the transplant
     multi_organ: str | None = None  # says yes if there were several
     of_transplants: str | None = None  # the table that has those columns and the donor's, if another does
@@ -144,13 +159,16 @@ class Preset:
 
     def names(self, rename: Mapping[str, str]) -> dict[str, str]:
         """What this extract calls each of the usual columns."""
-        known = [*self.columns, *self.history.columns, *self.donor]
+        known = [*self.columns, *self.history.columns, *self.donor, *self.grafts.columns]
         for usual in rename:
             if usual.upper() not in known:
                 raise InputError(
                     worded("{--rename}: the preset has no column '{}'.{}", usual, suggestion(usual, known))
                 )
         return {name: name for name in known} | {usual.upper(): own for usual, own in rename.items()}
+
+    def graft_names(self, rename: Mapping[str, str]) -> dict[str, str]:
+        return {usual: own for usual, own in self.names(rename).items() if usual in self.grafts.columns}
 
     def names_to_read(self, rename: Mapping[str, str], *, with_donor: bool) -> list[str]:
         """Those of the main file."""
@@ -186,6 +204,7 @@ PRESETS = {
         removals=RemovalCodes(),
         graft_organs="REC_TX_ORG_TY",
         of_transplants="TX_KI",
+        grafts=GraftColumns(("TFL_GRAFT_DT", "REC_FAIL_DT"), "PERS_RETX", "TFL_LAFUDATE"),
         history=StatusHistory(
             "CANHX_BEGIN_DT",
             "CANHX_STAT_CD",
@@ -230,6 +249,7 @@ PRESETS = {
             followed_on=(*RemovalCodes.followed_on, 40, 42, 45),
         ),
         multi_organ="MULTIORG",
+        grafts=GraftColumns(("FAILDATE_KI",), "RETXDATE_KI", "PX_STAT_DATE", "GSTATUS_KI", "DWFG_KI"),
         history=StatusHistory(
             "CHG_DATE", "UNOS_CAND_STAT_CD", {"cpra": Number("CPRA")}, time_of_day="CHG_TIME"
         ),

@@ -18,6 +18,7 @@ from training.reading.layouts.extract_end import find_study_end, warn_of_early_r
 from training.reading.layouts.patients import Listings, Memberships, Patients, owners
 from training.reading.layouts.presets import Preset
 from training.reading.layouts.registrations import Registrations, read_registrations
+from training.reading.layouts.registry_grafts import with_registry_failures
 from training.reading.layouts.removals import RemovalCodes
 from training.reading.layouts.rules import Rules
 from training.reading.options import ReadOptions
@@ -92,19 +93,22 @@ def from_registry(
     end = np.where(censored, censoring, np.nan_to_num(death, nan=np.inf))
     end, died, transplant = censor(findings, end, ~censored & ~np.isnan(death), transplant, study_end)
     time, wait = (rows.calendar.between(listed[first], moment, unit) for moment in (end, transplant))
-    return Patients(
+    patients = Patients(
         first,
         np.zeros(len(first)),
         time,
         died,
         wait,
-        rows.covariates,
+        derived=rows.covariates,
         owner=owners(len(listed), order, firsts),
         holds_organ=_holds_organ(rows, order[operated[order] == left[order]]),
         listings=Listings(rows.calendar, listed),
         memberships=_memberships(rows, preset, order, listed, unit),
         derived_of_donor=rows.of_donor,
     )
+    if options.graft_failure:
+        return with_registry_failures(findings, preset, rows, operated, patients, options, unit)
+    return patients
 
 
 def _holds_organ(rows: Registrations, that_day: Integers) -> Flags:

@@ -123,6 +123,8 @@ def find_roles(findings: Findings, layout: Layout, options: ReadOptions) -> dict
             keys[role] = findings.column(role)
     if options.removed:
         keys["removed"] = findings.column(options.removed, worded("Check {--removed}."))
+    if options.graft_failure:
+        keys["graft_failure"] = findings.column(options.graft_failure, worded("Check {--graft-failure}."))
     # Beside a history, the cohort file need not give the status at listing.
     if options.inactive and (options.history is None or table.matches(options.inactive)):
         keys["inactive"] = findings.column(options.inactive, worded("Check {--inactive}."))
