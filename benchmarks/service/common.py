@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 import transplant_gain as tg
-from training.simulation import LISTS, simulate
+from training.simulation import LISTS, list_named, simulate
 
 OUTCOMES = ("id", "time", "event", "wait")
 
@@ -25,9 +25,9 @@ def registry_store() -> Iterator[Path]:
 
 
 @contextmanager
-def kidney_store() -> Iterator[Path]:
+def kidney_store(plain: bool = True) -> Iterator[Path]:
     """A store with a model of the full-size simulated kidney list, with a donor and offers."""
-    kidney = LISTS["kidney"]
+    kidney = list_named("kidney", plain)
     with TemporaryDirectory() as folder:
         store = Path(folder, "models")
         tg.save(tg.fit(kidney.sample(), **kidney.options, horizon=kidney.horizon, offers=True), store)

@@ -1,11 +1,12 @@
 """Requests a second on /v1/gain, beside a bare FastAPI endpoint and one that wraps lifelines.
 
-    python -m benchmarks.service.rate [--seconds 10] [--rounds 3] [--offers]
+    python -m benchmarks.service.rate [--seconds 10] [--rounds 3] [--offers | --grafts]
 
 wrk keeps 16 connections busy on loopback, against one worker. The service runs with an API key, its request
 log and its metrics; the peers have none of these. The servers take turns, and medians over rounds are shown.
 Queries that reach the service together share one call to the model; no answer is cached.
 With --offers it is /v1/offer, on a model of the kidney list with a donor, beside the bare endpoint alone.
+With --grafts it is /v1/gain on that list with its failing grafts.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -36,6 +38,7 @@ FACTORIES = {BARE: "bare", COX: "cox"}
 # The route, its model, its bodies, and the least multiple of each peer's rate.
 GAINS = "/v1/gain", registry_store, varied_queries, {BARE: 0.65, COX: 8}
 OFFERS = "/v1/offer", kidney_store, varied_offers, {BARE: 0.5}
+GRAFTS = "/v1/gain", partial(kidney_store, plain=False), varied_offers, {BARE: 0.5}
 
 WRK_SCRIPT = f"""
 local requests, turn = {{}}, 0
@@ -84,10 +87,11 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=10)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--offers", action="store_true")
+    parser.add_argument("--grafts", action="store_true")
     options = parser.parse_args()
     if not shutil.which("wrk"):
         sys.exit("This benchmark needs wrk on PATH.")
-    route, stored, varied, targets = OFFERS if options.offers else GAINS
+    route, stored, varied, targets = OFFERS if options.offers else GRAFTS if options.grafts else GAINS
 
     with ExitStack() as stack:
         store = stack.enter_context(stored())

@@ -25,8 +25,14 @@ from training.report.sensitivity.gains import sensitivity
 from training.report.validation import verdict
 from training.report.validation.sample import ValidationSample
 from training.report.validation.validate import validate
+from training.rows.grafts import FollowUp, cut_at_failure
 
 MOST_STRATA = 100
+_CUT_AT_FAILURE = Notice(
+    code="after_failure_not_validated",
+    message="Follow-up stops at graft failure, so life after a failure can't be checked. The checks of "
+    "life with a transplant, and of the gain and its ranking, are of the years with a working graft alone.",
+)
 
 
 def build_report(
@@ -61,13 +67,15 @@ def build_report(
             + "name fewer columns."
         )
     cohort = replace(cohort, covariates=cohort.covariates.select(c.name for c in card.covariates))
+    if stops := FollowUp.of(cohort).stops:
+        cohort = cut_at_failure(cohort)
     if horizon != card.horizon and not isinf(horizon):
         model = replace(model, card=card.model_copy(update={"horizon": horizon}))
 
     # The stored model is described on a second thread, while this one waits for the refits.
     with threadpool_limits(1), ThreadPoolExecutor(1) as pool:
         progress("Answering for each patient", 0.03)
-        sample = ValidationSample(model, Population.of(model, cohort))
+        sample = ValidationSample(model, Population.of(model, cohort), stops)
         population = Population.of(model, cohort, horizon) if isinf(horizon) else sample.population
         describing = pool.submit(describe, model, population, card.horizon, groupings, strata)
         varying = pool.submit(sensitivity, model, sample)
@@ -75,7 +83,12 @@ def build_report(
         progress("Mapping the gain", 0.95)
         (described, of_strata), if_unlike = describing.result(), varying.result()
 
-    own_warnings = (*found.warnings, *source.warnings, *_of_lifetime(model, horizon))
+    own_warnings = (
+        *found.warnings,
+        *source.warnings,
+        *_of_lifetime(model, horizon),
+        *[_CUT_AT_FAILURE] * stops,
+    )
     if not seen:
         own_warnings += tuple(outside_training(card, cohort))
     return Report(

@@ -8,7 +8,9 @@ from model_store.card import Card, FlowStep, Notice, Record, State
 FEWEST_PATIENTS = 11  # a smaller group is not described
 
 Status = Literal["good", "poor", "inconclusive"]
-Quantity = Literal["gain", "with_transplant", "without_transplant", "staying_listed", "chance_of_transplant"]
+Quantity = Literal[
+    "gain", "with_transplant", "without_transplant", "staying_listed", "chance_of_transplant", "graft_failure"
+]
 Method = Literal["cross-fitted", "new-cohort", "since", "split"]
 Leavers = Literal["removed", "transplanted"]
 Horizon = float | Literal["lifetime"]

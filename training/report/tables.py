@@ -97,5 +97,7 @@ def _cells(row: Row) -> Iterator[tuple[str, Any]]:
             yield from ((f"{name}_{key}".removesuffix("_estimate"), own) for key, own in value.items())
         elif name in ("value", "reference") and "gain_change" in row:  # a number or a category
             yield name, None if value is None else str(value)
+        elif name == "hazard_ratio_graft_failure":  # the model knows none
+            continue
         elif not isinstance(value, list) and name == field:
             yield name, value

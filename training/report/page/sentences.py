@@ -21,6 +21,7 @@ QUANTITIES = {
     "without_transplant": "Life without a transplant",
     "staying_listed": "Life on staying listed",
     "chance_of_transplant": "Chance of a transplant",
+    "graft_failure": "Time to graft failure",
 }
 STATUSES = {"good": "good", "poor": "poor", "inconclusive": "too little data to tell"}
 RETRAIN = {

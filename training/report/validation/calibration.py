@@ -60,7 +60,8 @@ class Check:
 def checks(sample: ValidationSample, predictions: Predictions, horizon: float) -> list[Check]:
     """The gain of an offer, life from the day of transplant, life without one, and what staying brings.
 
-    Life without counts from listing or, in a model that is fitted from them, from decision times.
+    Life without counts from listing or, in a model that is fitted from them, from decision times. Graft
+    failure is checked as the graft's life, censored at death.
     """
     after = _state_check("with_transplant", sample.transplanted, predictions.transplanted, horizon)
     without = _state_check("without_transplant", sample.waiting, predictions.waiting, horizon, sample.weights)
@@ -69,7 +70,9 @@ def checks(sample: ValidationSample, predictions: Predictions, horizon: float) -
     else:
         gain = _gain_at_offer(sample.population, predictions, horizon)
     staying = _staying_checks(sample, predictions, horizon) if sample.model.card.offers else []
-    return [gain, after, without, *staying]
+    failure = predictions.graft_failure
+    grafts = [_state_check("graft_failure", sample.grafts, failure, horizon)] if failure else []
+    return [gain, after, without, *staying, *grafts]
 
 
 def _staying_checks(sample: ValidationSample, predictions: Predictions, horizon: float) -> list[Check]:
@@ -203,7 +206,8 @@ def _finding(
         finding = f"A typical group's error could be as large as {check.in_words(spread.bound, unit)}."
     if ratio:
         limits = f"{ratio.lower:.2f} to {ratio.upper:.2f}"
-        finding += f" Deaths were {ratio.estimate:.2f} times those predicted ({limits})."
+        events = "Failures" if check.quantity == "graft_failure" else "Deaths"
+        finding += f" {events} were {ratio.estimate:.2f} times those predicted ({limits})."
     return finding
 
 

@@ -110,7 +110,9 @@ def compare(tallies: Sequence[Tally], widths: Floats, summary: Summary) -> Compa
         if_right += ((predicted_slope * tally.scale) ** 2 * tally.predicted_noise).sum(axis=1)
         influences.append(np.vecdot(tally.residuals, (predicted_slope * tally.scale)[tally.groups]))
     error = np.sqrt(np.maximum(variance, if_right))
-    deaths, expected = _as_poisson([tally for tally in tallies if tally.spells.transition.event == "death"])
+    deaths, expected = _as_poisson(
+        [tally for tally in tallies if tally.spells.transition.event != "transplant"]
+    )
     return Comparison(
         patients=patients_in(tallies[0].spells, tallies[0].groups, count),
         predicted=predicted,

@@ -10,7 +10,7 @@ import numpy as np
 from model_store.answering.answers import DIFFERENCES
 from model_store.arrays import Floats, Integers
 from model_store.model import Model
-from model_store.multistate.transitions import TRANSPLANTED, WAITING, Transition
+from model_store.multistate.transitions import GRAFT_FAILURE, TRANSPLANTED, WAITING, Transition
 from model_store.queries.query import Queries
 from training.calendar.trends import Drifts, drifts_of
 from training.cohort.cohort import Cohort
@@ -21,8 +21,8 @@ from training.rows.spells import FEWEST_DEATHS
 
 FOLDS = 5
 
-Hazard = Callable[[Floats, Floats, Floats, Floats], Floats]
-"""One state's cumulative hazard, (n, m), from terms, start (n,), stop (n, m) and wait."""
+Hazard = Callable[..., Floats]
+"""A cumulative hazard, (n, m), from terms, start (n,), stop (n, m), wait and any ratio of graft failure."""
 
 
 class Fitted(Protocol):
@@ -78,8 +78,18 @@ class HeldOut:
         for fold, hazard in enumerate(self.hazards):
             if len(rows := np.flatnonzero(self.folds[spells.patient] == fold)):
                 part, times = spells.take(rows), (start[rows], stop[rows])
-                result[rows] = hazard(self.terms[part.covariate_row], *times, part.wait)
-                if self.cohort and self.eras and (drift := self.eras[fold].get(spells.transition.rate)):
+                drifts, failing = self.eras[fold] if self.eras else {}, []
+                if (
+                    self.cohort
+                    and spells.transition == TRANSPLANTED
+                    and (drift := drifts.get("graft_failure"))
+                ):
+                    span = part.stop[:, None]  # more failures in those years meant more deaths
+                    failing.append(
+                        drift.carried(span, self.cohort, part, 0 * part.stop, span)[:, 0] / part.stop
+                    )
+                result[rows] = hazard(self.terms[part.covariate_row], *times, part.wait, *failing)
+                if self.cohort and (drift := drifts.get(spells.transition.rate)):
                     result[rows] = drift.carried(result[rows], self.cohort, part, *times)
         return result
 
@@ -109,11 +119,16 @@ class Predictions:
     gain: Floats  # of a typical organ at the offer time, for each period that a row uses
     folds: Integers
     models: Sequence[Model] = ()  # one a fold
+    graft_failure: HeldOut | None = None
 
     @classmethod
     def of(cls, models: Sequence[Model], folds: Integers, sample: ValidationSample) -> "Predictions":
         """`models[k]` serves the patients of fold k."""
         population, gain = sample.population, np.full(len(sample.terms), np.nan)
+        failure = (
+            HeldOut.of(models, _of_state(GRAFT_FAILURE), folds, sample) if sample.model.card.grafts else None
+        )
+        models = [*map(sample.as_followed, models)]
         used = np.union1d(sample.waiting.covariate_row, sample.transplanted.covariate_row)
         for fold, model in enumerate(models):
             if len(periods := used[folds[population.history.patient[used]] == fold]):
@@ -121,7 +136,7 @@ class Predictions:
         waiting, transplanted = (
             HeldOut.of(models, _of_state(transition), folds, sample) for transition in (WAITING, TRANSPLANTED)
         )
-        return cls(waiting, transplanted, gain, folds, models)
+        return cls(waiting, transplanted, gain, folds, models, failure)
 
 
 def as_stored(model: Model, sample: ValidationSample) -> Predictions:

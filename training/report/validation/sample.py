@@ -14,6 +14,7 @@ from training.prepare.covariates import tame
 from training.prepare.term_kinds import whiten
 from training.report.population import Population
 from training.report.validation.weights import Weights
+from training.rows.grafts import graft_spells
 from training.rows.landmarks import Grid, decision_rows, paced_grid, shifts
 from training.rows.risk_rows import RiskRows
 from training.rows.spells import split
@@ -29,6 +30,7 @@ class ValidationSample:
 
     model: Model
     population: Population
+    cut_at_failure: bool = False  # follow-up stops there, so the deaths are those with a working graft
 
     @property
     def terms(self) -> Floats:
@@ -49,6 +51,15 @@ class ValidationSample:
     @property
     def transplanted(self) -> RiskRows:
         return self.population.transplanted
+
+    @cached_property
+    def grafts(self) -> RiskRows:
+        """At risk of graft failure."""
+        return graft_spells(self.population.cohort, self.transplanted).failure
+
+    def as_followed(self, model: Model) -> Model:
+        """The model whose life with a transplant is one that these patients can show."""
+        return model.without_grafts if self.cut_at_failure else model
 
     @cached_property
     def decisions(self) -> RiskRows:

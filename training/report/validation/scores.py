@@ -97,7 +97,7 @@ def tabulate(
     ours = measures[PRODUCT]
     return [
         Score(
-            state=spells.transition.state,
+            state=spells.transition.arm,
             model=name,
             converged=converged.get(name, True),
             horizon=horizon,

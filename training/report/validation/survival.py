@@ -38,7 +38,7 @@ def survival(table: LifeTable, folds: Integers) -> Survival | None:
         for curve in _curves(table.tally(groups, len(labels)), labels, edges, times, ticks)
     ]
     return Survival(
-        state=spells.transition.state,
+        state=spells.transition.arm,
         clock="transplant" if spells.transition.state == "transplanted" else spells.transition.clock,
         times=tuple(rounded(time, 6) for time in times),
         at_risk_times=tuple(rounded(time, 6) for time in ticks),

@@ -9,6 +9,7 @@ from model_store.arrays import Flags, Integers
 from model_store.card import Notice
 from model_store.errors import InputError, worded
 from model_store.model import Model
+from model_store.multistate.transitions import GRAFT_FAILURE
 from training.fit import Progress
 from training.prepare.covariates import with_indicators
 from training.report.numbers import text
@@ -123,7 +124,7 @@ def _scores(
 
 def left_out(sample: ValidationSample, table: LifeTable | StayingTable) -> Iterator[LeftOut]:
     """Of the recipients or, for a table of waiting, of all patients. Each counts under their first reason."""
-    state = table.spells.transition.state
+    state = table.spells.transition.arm
     recipients = sample.population.cohort.transplanted
     missing = ~_having(table.spells, sample) & (recipients if state == "transplanted" else True)
     reasons = _of_recipients if state == "transplanted" else _of_waiting
@@ -136,6 +137,9 @@ def left_out(sample: ValidationSample, table: LifeTable | StayingTable) -> Itera
 def _of_recipients(sample: ValidationSample, table: LifeTable | StayingTable) -> Iterator[tuple[str, Flags]]:
     after = sample.transplanted
     yield "have no follow-up after the day of their transplant", ~_having(after, sample)
+    if table.spells.transition == GRAFT_FAILURE:
+        yield "had no working graft under follow-up", ~_having(sample.grafts, sample)
+        after = sample.grafts
     within = after.take((after.stop > table.edges[0]) & (after.start < table.edges[-1]))
     yield "were followed only outside the span that is checked", ~_having(within, sample)
     unit, waits = sample.model.card.time_unit, table.spells.wait
