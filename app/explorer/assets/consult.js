@@ -1,7 +1,7 @@
 // All that the page asks of the service for one query.
 
 import { ask } from "./api.js";
-import { side } from "./choices.js";
+import { side, weighted } from "./choices.js";
 import { onlyValues } from "./covariates.js";
 import { reach } from "./support.js";
 import { converted } from "./units.js";
@@ -9,6 +9,7 @@ import { implausibility } from "./warnings.js";
 import { DAYS } from "./words.js";
 
 const ORGAN_STEPS = 40;
+const WEIGHT_STEPS = 20;
 const NEVER_REACHED = 123; // the age in years from which the service gives no answer
 const TIME_STEPS = 24; // along each axis of the contour plot
 const MOST_CATEGORIES = 8; // of a donor covariate that are compared
@@ -42,6 +43,12 @@ function roundValues({ minimum, maximum }) {
   return steps(low, high, ORGAN_STEPS).map((value) => Number((Math.round(value) / scale).toPrecision(12)));
 }
 
+/** Each answer with its value, and the band that its verdict goes by. */
+const along = (values, results) =>
+  results
+    .map((result, i) => ({ ...result, value: values[i], band: weighted(result).advantage ?? weighted(result).gain }))
+    .filter(({ error }) => !error);
+
 /** The answer for organs that differ from this one in a single covariate. */
 async function otherOrgans(card, query, covariate) {
   const { name } = covariate;
@@ -51,8 +58,15 @@ async function otherOrgans(card, query, covariate) {
   if (!few) values.sort((a, b) => a - b);
   const queries = values.map((value) => ({ ...query, donor: { ...query.donor, [name]: value } }));
   const { results } = await ask(card, "gain/batch", { queries, offers: true });
-  const points = results.map((result, i) => ({ ...result, value: values[i] })).filter(({ error }) => !error);
+  const points = along(values, results);
   return points.length > 1 ? { covariate, own, points } : null;
+}
+
+/** The answer at every worth of a year on dialysis. */
+async function otherWeights(card, query, offers) {
+  const values = steps(0, 1, WEIGHT_STEPS);
+  const queries = values.map((value) => ({ ...query, dialysis_weight: value }));
+  return along(values, (await ask(card, "gain/batch", { queries, offers })).results);
 }
 
 /**
@@ -61,7 +75,7 @@ async function otherOrgans(card, query, covariate) {
  * verdict changes within follow-up.
  */
 async function longerView(card, route, query, answer) {
-  const { gain, advantage, horizon } = answer;
+  const [{ horizon }, { gain, advantage }] = [answer, weighted(answer)];
   if (horizon === "lifetime") return null;
   const times = LONGER_HORIZONS.map((years) => (years * DAYS.years) / DAYS[card.time_unit]);
   const within = times.find((time) => time > horizon && time <= reach(card, answer));
@@ -69,8 +83,9 @@ async function longerView(card, route, query, answer) {
   for (const longer of [(small || advantage) && within, small && "lifetime"].filter(Boolean)) {
     const reply = await ask(card, route, { ...query, horizon: longer });
     if (implausibility(reply)) break;
-    if (small && reply.gain.lower > LARGE * Math.max(horizon, card.horizon)) return { ...reply, reason: "small" };
-    const turns = advantage && longer === within && ![0, side(advantage)].includes(side(reply.advantage));
+    const later = weighted(reply);
+    if (small && later.gain.lower > LARGE * Math.max(horizon, card.horizon)) return { ...reply, reason: "small" };
+    const turns = advantage && longer === within && ![0, side(advantage)].includes(side(later.advantage));
     if (turns) return { ...reply, reason: "turns" };
   }
   return null;
@@ -92,14 +107,15 @@ export async function consult(card, { waiting_time: wait, ...offered }, varied) 
   if (implausible) return { answer, warnings: answer.warnings, implausible };
 
   const times = timeAxis(card, query);
-  const [people, survival, explanation, surface, organs, longer] = await Promise.all([
+  const [people, survival, explanation, surface, organs, longer, weights] = await Promise.all([
     ask(card, "survival", { ...query, offers, times: milestones(card) }),
     ask(card, "survival", { ...query, offers }),
     ask(card, "explain", query),
     ask(card, "gain/surface", { ...timeless, alive_times: times, waiting_times: times }),
     offers && varied ? otherOrgans(card, query, varied) : null,
     longerView(card, route, query, answer),
+    card.grafts ? otherWeights(card, query, offers) : null,
   ]);
   const byCode = new Map([people, survival, answer].flatMap((reply) => reply.warnings).map((w) => [w.code, w]));
-  return { answer, warnings: [...byCode.values()], people, survival, explanation, surface, organs, longer };
+  return { answer, warnings: [...byCode.values()], people, survival, explanation, surface, organs, longer, weights };
 }

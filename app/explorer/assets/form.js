@@ -7,6 +7,7 @@ import { capitalised, percent, rounded, title } from "./format.js";
 import { converted, inUnit } from "./units.js";
 
 const LEVELS = [0.8, 0.9, 0.95, 0.99];
+const DIALYSIS_WEIGHT = 0.8; // the service's default
 
 // Where the service's message speaks of the API's fields, or of the unit that the page asked in.
 const WORDING = new Map([
@@ -68,18 +69,19 @@ export class QueryForm {
       alive: new TimeField("alive_time", "time since listing", (unit) => [`Time since listing (${unit})`, ""], years(example.alive_time)),
       span: new ChoiceField("span", "Count time alive", "", spans, "fixed"),
       horizon: new TimeField("horizon", "horizon", (unit) => [`Horizon (${unit} from now)`, ""], years(example.horizon)),
+      weight: new NumberField("dialysis_weight", "A year on dialysis is worth", "0 to 1; with a graft, 1", DIALYSIS_WEIGHT),
       wait: new TimeField("waiting_time", "time to transplant", waited, null, { empty: "now" }),
       level: new ChoiceField("level", "Confidence level", "", levels, example.level),
       quality: new ChoiceField("quality", "Compare organs by", "", qualities),
     };
-    const { alive, span, horizon, wait, level, quality } = this.question;
+    const { alive, span, horizon, weight, wait, level, quality } = this.question;
     const patients = (updated) =>
       card.covariates.filter((c) => c.updated === updated).map((c) => this.patient.get(c.name));
     this.groups = {
       patient: patients(false),
       updated: patients(true),
       donor: [...this.donor.values()],
-      question: [alive, span, horizon],
+      question: [alive, span, horizon, ...(card.grafts ? [weight] : [])],
       more: [wait, level, ...(qualities.length > 1 ? [quality] : [])],
     };
     const typing = earlier?.fields.find(({ control }) => control.contains(document.activeElement));
@@ -112,7 +114,7 @@ export class QueryForm {
    * message. One that has a message gets a typical value in the query, so that the others can still be checked.
    */
   read() {
-    const { alive, wait, span, horizon, level } = this.question;
+    const { alive, wait, span, horizon, weight, level } = this.question;
     const sound = (field, value, typical) => (field.error.textContent ? typical : value);
     const values = (owner) =>
       Object.fromEntries([...this[owner]].map(([name, f]) => [name, sound(f, f.read(), this.card.example[owner][name])]));
@@ -127,6 +129,7 @@ export class QueryForm {
       waiting_time: sound(alive, waited, waited < 0 ? waited : undefined),
       horizon: lifetime ? "lifetime" : sound(horizon, horizon.readIn(unit)),
       level: level.read(),
+      dialysis_weight: this.card.grafts ? sound(weight, weight.read()) : undefined,
     };
     const when = query.waiting_time < query.alive_time ? "at the transplant" : "today";
     byId("updated").querySelector("legend").textContent = `The patient ${when}`;

@@ -17,6 +17,9 @@ const NAMES = new Map([
   ["weak_index", "patients' values say little about risk"],
   ["weak_anchor", "unstable coefficients"],
   ["not_converged", "the fit did not settle"],
+  ["follow_up_stops_at_failure", "life after graft failure is assumed"],
+  ["few_deaths_after_failure", "little is known of life after graft failure"],
+  ["some_stop_at_failure", "some were not followed after graft failure"],
   ["simulated_cohort", "simulated patients"],
 ]);
 

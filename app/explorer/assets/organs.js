@@ -1,34 +1,16 @@
 // The advantage of accepting over staying listed, for better and worse organs than this one.
 
-import { offerVerdict, side, TOO_CLOSE } from "./choices.js";
+import { offerVerdict, side, TOO_CLOSE, weighted } from "./choices.js";
 import { onlyValues, valueInWords } from "./covariates.js";
 import { html } from "./dom.js";
 import { capitalised, fixed, percent, title, withRange } from "./format.js";
 import { legend, Plot, roundSteps } from "./plot.js";
 import { caveats, isSparse, SPARSE } from "./support.js";
-import { moreLife, readableUnit, span } from "./words.js";
+import { stretches, zeros } from "./turns.js";
+import { asMuchAs, moreLife, readableUnit, span, weighting } from "./words.js";
 
 const HEIGHT = 230;
 const TITLE = "Would a better or worse organ change the answer?";
-
-/** Where one part of the band, taken as straight between the points, passes through zero. */
-const zeros = (points, part) =>
-  points.slice(1).flatMap((to, i) => {
-    const from = points[i];
-    const [here, there] = [from.advantage[part], to.advantage[part]];
-    const value = from.value + (here / (here - there)) * (to.value - from.value);
-    return here > 0 === there > 0 ? [] : [{ value, falling: here > 0, part }];
-  });
-
-/** The stretches over which the verdict is the same: each has `from`, `to` and the `band` at some place in it. */
-function stretches(points) {
-  const edges = [...zeros(points, "lower"), ...zeros(points, "upper")].sort((a, b) => a.value - b.value);
-  const found = [{ from: points[0].value, band: points[0].advantage }];
-  for (const { value, falling, part } of edges) {
-    found.push({ from: value, band: { ...found.at(-1).band, [part]: falling ? -1 : 1 } });
-  }
-  return found.map((stretch, i) => ({ ...stretch, to: found[i + 1]?.from ?? points.at(-1).value }));
-}
 
 function summary(points) {
   const all = stretches(points);
@@ -68,12 +50,12 @@ function listed(organs, answer) {
   const { covariate, points } = organs;
   const row = (point) => [
     label(organs, point),
-    moreLife(point.advantage, answer.time_unit),
-    [offerVerdict(point.advantage), caveats(point)].filter(Boolean).join("; "),
+    asMuchAs(answer) + moreLife(point.band, answer.time_unit),
+    [offerVerdict(point.band), caveats(point)].filter(Boolean).join("; "),
   ];
   return {
     title: TITLE,
-    note: `Accepting against staying listed, ${span(answer)}, with ${percent(answer.level)} intervals.`,
+    note: `Accepting against staying listed, ${span(answer)}${weighting(answer)}, with ${percent(answer.level)} intervals.`,
     rows: () => [[title(covariate), "On accepting", "Verdict"], ...points.map(row)],
   };
 }
@@ -84,7 +66,7 @@ export function organsFigure(organs, answer) {
   const { time_unit: unit, level } = answer;
   const across = { low: points[0].value, high: points.at(-1).value, title: title(covariate) };
 
-  const limits = [0, ...points.flatMap(({ advantage }) => [advantage.lower, advantage.upper])];
+  const limits = [0, ...points.flatMap(({ band }) => [band.lower, band.upper])];
   const [shownIn, scaled] = readableUnit(limits, unit);
   const steps = roundSteps(scaled(Math.min(...limits)), scaled(Math.max(...limits)), 5);
   const up = { low: steps[0], high: steps.at(-1), title: `${capitalised(shownIn)} gained by accepting` };
@@ -92,17 +74,17 @@ export function organsFigure(organs, answer) {
   const start = points.findIndex(({ value }) => value === own);
   return {
     title: TITLE,
-    note: [`By ${title(covariate)}, ${span(answer)}: `, ...summary(points)],
+    note: [`By ${title(covariate)}, ${span(answer)}${weighting(answer)}: `, ...summary(points)],
     draw(width) {
       const plot = new Plot(width, HEIGHT, across, up, `${TITLE} The slider and the table give its numbers.`);
       plot.patterns("organs");
       plot.stripes(around(points, isSparse), { class: "sparse" });
       plot.stripes(unsettled.map(({ from, to }) => [from, to]), { fill: "url(#organs-hatch)", opacity: 0.35 });
       const band = ({ lower, upper }) => ({ lower: scaled(lower), upper: scaled(upper) });
-      plot.band(points.map((point) => [point.value, band(point.advantage)]), "band with");
+      plot.band(points.map((point) => [point.value, band(point.band)]), "band with");
       plot.line([[across.low, 0], [across.high, 0]], "axis zero");
-      plot.line(points.map((point) => [point.value, scaled(point.advantage.estimate)]), "line with");
-      if (start >= 0) plot.marker([own, scaled(answer.advantage.estimate)]);
+      plot.line(points.map((point) => [point.value, scaled(point.band.estimate)]), "line with");
+      if (start >= 0) plot.marker([own, scaled(weighted(answer).advantage.estimate)]);
       return plot;
     },
     readout: {
@@ -110,10 +92,10 @@ export function organsFigure(organs, answer) {
       places: points.map((point) => point.value),
       start: Math.max(0, start),
       describe(i) {
-        const { value, advantage } = points[i];
+        const { value, band } = points[i];
         return [
-          html("p", {}, html("b", {}, `At ${valueInWords(covariate, value)}: ${offerVerdict(advantage).toLowerCase()}`)),
-          html("p", {}, `On accepting, ${moreLife(advantage, unit)}`),
+          html("p", {}, html("b", {}, `At ${valueInWords(covariate, value)}: ${offerVerdict(band).toLowerCase()}`)),
+          html("p", {}, `On accepting, ${asMuchAs(answer)}${moreLife(band, unit)}`),
         ];
       },
     },
@@ -125,7 +107,7 @@ export function organsFigure(organs, answer) {
     ),
     rows: () => [
       [across.title, `Advantage, ${unit}`, "Verdict", "Caveats"],
-      ...points.map((p) => [label(organs, p), withRange(p.advantage), offerVerdict(p.advantage), caveats(p)]),
+      ...points.map((p) => [label(organs, p), withRange(p.band), offerVerdict(p.band), caveats(p)]),
     ],
   };
 }

@@ -6,9 +6,11 @@ import { percent } from "./format.js";
 import { reach } from "./support.js";
 import { about, hundredRange, inHundred, inWords, span, timeRange } from "./words.js";
 
-function icons(share) {
-  const alive = Math.round(100 * share);
-  const people = Array.from({ length: 100 }, (_, i) => html("i", i < alive ? { class: "alive" } : {}));
+/** Of the living, those past the share `working` are on dialysis. */
+function icons(share, working) {
+  const [alive, off] = [share, working].map((part) => Math.round(100 * part));
+  const state = (i) => (i < off ? { class: "alive" } : i < alive ? { class: "dialysis" } : {});
+  const people = Array.from({ length: 100 }, (_, i) => html("i", state(i)));
   return html("div", { class: "icons", "aria-hidden": true }, people);
 }
 
@@ -24,6 +26,8 @@ const figures = (estimate, unit, interval) =>
     html("span", { class: "hint" }, interval),
   );
 
+const ofGraft = (amount) => html("p", { class: "hint graft" }, `${amount} with a working graft`);
+
 export function peopleTable(card, choices, { curve }, answer) {
   const { time_unit: unit, level } = answer;
   const row = (heading, note, cell) =>
@@ -31,26 +35,31 @@ export function peopleTable(card, choices, { curve }, answer) {
       "tr",
       {},
       html("th", { scope: "row" }, heading, " ", html("span", { class: "hint" }, note)),
-      choices.map(({ kind, field }) => html("td", { class: kind }, cell(field))),
+      choices.map((choice) => html("td", { class: choice.kind }, cell(choice))),
     );
   const alive = (point) =>
-    row(`In ${inWords(point.time, unit)}`, point.time > reach(card, answer) && "past follow-up", (field) => {
-      const band = point[field];
+    row(`In ${inWords(point.time, unit)}`, point.time > reach(card, answer) && "past follow-up", ({ field, graft }) => {
+      const [band, working] = [point[field], point[graft[0]]];
       const numbers = figures(inHundred(band.estimate), " in 100 alive", hundredRange(band));
-      return html("div", { class: "count" }, numbers, icons(band.estimate));
+      const array = icons(band.estimate, card.grafts ? (working?.estimate ?? 0) : band.estimate);
+      return html("div", { class: "count" }, numbers, array, working && ofGraft(inHundred(working.estimate)));
     });
-  const life = row("Time alive", span(answer), (field) => {
+  const life = row("Time alive", span(answer), ({ field, graft }) => {
     const { estimate, lower, upper } = answer[field];
-    return figures(about(estimate, unit), "", timeRange(lower, upper, unit));
+    const working = answer[graft[1]] && ofGraft(inWords(answer[graft[1]].estimate, unit));
+    return html("div", {}, figures(about(estimate, unit), "", timeRange(lower, upper, unit)), working);
   });
   const column = (choice) => html("th", { scope: "col" }, html("span", { class: swatch(choice) }), choice.name);
   const key = (attributes) => html("span", { class: "icons" }, html("i", attributes));
+  const living = card.grafts
+    ? [key({ class: "alive" }), " working graft ", key({ class: "dialysis" }), " on dialysis "]
+    : [key({ class: "alive" }), " alive "];
   return [
     html(
       "caption",
       {},
       html("b", {}, "People in 100 who are alive"),
-      html("span", { "aria-hidden": true }, key({ class: "alive" }), " alive ", key({}), " died"),
+      html("span", { "aria-hidden": true }, living, key({}), " died"),
       html("span", {}, `The ranges are ${percent(level)} confidence intervals.`),
     ),
     html("thead", {}, html("tr", {}, html("td"), choices.map(column))),

@@ -44,7 +44,7 @@ function summary(explanation, unit, scaled) {
   return html(
     "p",
     {},
-    `Against never being transplanted, ${span(explanation)}, the estimated gain is `,
+    `Against never being transplanted, ${span(explanation)}, the estimated gain${explanation.graft_time ? " in length of life" : ""} is `,
     amount(gain.estimate),
     ` for this patient (${percent(level)} interval: ${interval}${side(gain) ? "" : `; ${TOO_CLOSE.toLowerCase()}`}) and `,
     amount(reference),

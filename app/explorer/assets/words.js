@@ -81,3 +81,10 @@ export function span({ horizon, time_unit: unit }) {
   const period = isRound(horizon, unit) ? inWords(horizon, unit) : duration(horizon, unit);
   return `over the next ${period.replace(/^1 /, "")}`;
 }
+
+/** What to say beside a weighted time, if the answer's are. */
+export const weighting = ({ dialysis_weight: weight }) =>
+  weight === undefined ? "" : `, with a year on dialysis counted as ${weight}`;
+
+/** A weighted time is no length of life, and must not read as one. */
+export const asMuchAs = ({ dialysis_weight: weight }) => (weight === undefined ? "" : "the equivalent of ");
