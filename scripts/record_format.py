@@ -1,4 +1,4 @@
-"""Store three small models in the current format, with their replies: `python -m scripts.record_format`.
+"""Store some small models in the current format, with their replies: `python -m scripts.record_format`.
 
 Run it for a new format only. The pair of a released format is never rewritten.
 """
@@ -22,6 +22,7 @@ from training import tuning
 from training.estimation import export
 from training.estimation.smoothing import kernel, support
 from training.simulation import LISTS, simulate
+from training.simulation.lists.kidney import KIDNEY_WITH_GRAFTS
 
 PAIR = Path(__file__).parent.parent / "tests" / "model_store" / "formats" / str(FORMAT_VERSION)
 
@@ -62,9 +63,14 @@ IN_TIME = {
 }
 
 
+def cut_at_failure(rows: pl.DataFrame) -> pl.DataFrame:
+    failed = pl.col("graft_failed")
+    return rows.with_columns(stop=pl.coalesce(failed, "stop"), event=pl.col("event") * failed.is_null())
+
+
 def save_models(store: str) -> dict[str, Mapping[str, object]]:
     """By version, what to ask. The grids are coarse, to keep the files small."""
-    kidney = LISTS["kidney"]
+    kidney, failing = LISTS["kidney"], KIDNEY_WITH_GRAFTS
     fewer = {"covariates": ["age", "frailty"], "donor": ["kdri"], "horizon": 5, "indices": 1, "offers": True}
     cohort = simulate("registry", 1500).select(
         *("time", "event", "wait", "age", "diabetes"),
@@ -90,6 +96,9 @@ def save_models(store: str) -> dict[str, Mapping[str, object]]:
         asked: dict[str, Mapping[str, object]] = {tg.save(changing, store, activate=False): OFFERS}
         model = tg.fit(dated, time_unit="years", horizon=5, indices=1, listing_date="listed")
         asked[tg.save(model, store, activate=False)] = IN_TIME
+        for rows, ratio in ((failing.sample(1500), None), (failing.sample(1500).pipe(cut_at_failure), 2.0)):
+            options = failing.options | fewer | {"after_failure_ratio": ratio}
+            asked[tg.save(tg.fit(rows, config=None, **options), store, activate=False)] = OFFERS
         for smoother in ("local-linear", "spline"):
             model = tg.fit(cohort, time_unit="years", horizon=5, indices=1, smoother=smoother)
             asked[tg.save(model, store)] = REQUESTS

@@ -7,7 +7,13 @@ import typer
 import transplant_gain as tg
 from training.cohort.cohort import Declaration
 from training.reading import ReadOptions
-from training.reading.queries import ANSWER_COLUMNS, CONTEXT_COLUMNS, OFFER_COLUMNS, QUERY_COLUMNS
+from training.reading.queries import (
+    ANSWER_COLUMNS,
+    CONTEXT_COLUMNS,
+    GRAFT_COLUMNS,
+    OFFER_COLUMNS,
+    QUERY_COLUMNS,
+)
 from training.settings import FitSettings
 from transplant_gain.cli import app
 
@@ -18,32 +24,33 @@ READING = f"""
     --date-order --study-end --listed-from --listed-to --living-donors --organ --rename {DIALECT}
     --transplanted-value --time-from --removed --donor
     --updated --inactive --history --history-id --history-time --history-date
-    --removed-value --inactive-value --values-at-transplant
+    --removed-value --inactive-value --values-at-transplant --graft-failure
 """
 FITTING = """
     --horizon --indices --smoother --anchor --seed --bootstrap --pure-index --age --life-table --offers
-    --no-calendar --as-of --jobs
+    --no-calendar --as-of --jobs --after-failure-ratio
 """
 TRAINING = f"file --store --config --no-activate --json {READING} {FITTING}"
 COMMANDS = {
     "": "--version",
     "check": TRAINING,
     "train": TRAINING,
-    "predict": f"file --out --store --model --time-unit --offers {DIALECT}",
+    "predict": f"file --out --store --model --time-unit --offers --dialysis-weight {DIALECT}",
     "report": f"file --out --store --model --by --horizon --json --since --split --tables --jobs {READING}",
-    "demo": "name --store --port --no-serve",
+    "demo": "name --store --port --no-serve --plain",
     "serve": """
         --store --host --port --workers --api-keys-file --allow-anonymous --audit-log --cors-origins
         --tls-cert --tls-key --tls-client-ca --max-body-mb --max-large-requests --log-level
         --root-path --allowed-hosts
     """,
     "openapi": "--store --model --out",
-    "simulate": "name --out --n --seed --censoring --config",
+    "simulate": "name --out --n --seed --censoring --config --plain",
     "models": "",
     "models list": "--store --json",
     "models show": "version --store --json",
     "models compare": f"""
         old new file --store --json --horizon --time-unit --top --by --categorical --id --offers {DIALECT}
+        --quality --dialysis-weight
     """,
     "models activate": "version --store",
     "models verify": "version --store",
@@ -120,6 +127,7 @@ def test_predicts_columns():
     assert CONTEXT_COLUMNS == ("time_unit", "horizon_used", "model_warnings")
     assert OFFER_COLUMNS[::4] == ("advantage", "staying_listed", "chance_of_transplant")
     assert OFFER_COLUMNS[1:4] == ("advantage_se", "advantage_lower", "advantage_upper")
+    assert GRAFT_COLUMNS[::4] == ("graft_time", "quality_gain", "graft_time_staying", "quality_advantage")
 
 
 def test_what_a_configuration_says_of_a_covariate():

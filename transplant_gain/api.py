@@ -32,6 +32,7 @@ class Model:
     - `alive_time`, `waiting_time`, `horizon` and `level`: one value for all queries, in place of a column;
     - `time_unit`: that of the queries and the answers, by default the model's;
     - `offers=True`: also answer for staying on the list;
+    - `dialysis_weight`: for a model that knows graft failure, what a year on dialysis is worth, from 0 to 1;
     - `encoding`, `separator`, `decimal`, `sheet` and `missing`: how a file is written.
 
     pandas gives a pandas frame, with its index; all else gives a polars frame. A bad row has its reason in
@@ -118,7 +119,7 @@ class Model:
         candidates: Any,
         donor: Any = None,
         *,
-        by: Literal["gain", "advantage"] = "gain",
+        by: Literal["gain", "advantage", "quality_gain", "quality_advantage"] = "gain",
         top: int | None = None,
         rank_intervals: bool = False,
         **options: object,

@@ -33,16 +33,20 @@ def batch(model: Model, body: bytearray) -> Result:
 
 
 def _check_options(model: Model, fields: Fields, problems: list[Problem]) -> None:
-    problems += value_faults(model, time_unit=fields.get("time_unit"))
+    problems += value_faults(
+        model, time_unit=fields.get("time_unit"), dialysis_weight=fields.get("dialysis_weight")
+    )
     problems += offers_faults(model, fields.get("offers"))
 
 
 def _answer(model: Model, entries: Iterator[object], ahead: Ahead) -> Result:
     offers = ahead.offers and model.card.offers  # without any, the request is refused once it has been read
+    of_batch = {"time_unit": ahead.time_unit, "dialysis_weight": ahead.dialysis_weight}
+    of_batch = {name: value for name, value in of_batch.items() if value is not None}
     parts, indices = [], []
     warnings: Counter[str] = Counter()
     refused: Counter[str] = Counter()
-    for chunk in chunks(_checked(model, entry, ahead.time_unit, offers) for entry in entries):
+    for chunk in chunks(_checked(model, entry, of_batch, offers) for entry in entries):
         answered = []
         if sound := [query for _, query in chunk if query]:
             queries = Queries.stack(sound)
@@ -57,14 +61,14 @@ def _answer(model: Model, entries: Iterator[object], ahead: Ahead) -> Result:
     return Result(reply, np.concatenate(indices) if indices else NOBODY, warnings, refused)
 
 
-def _checked(model: Model, entry: object, time_unit: str | None, offers: bool) -> tuple[Json, Query | None]:
+def _checked(model: Model, entry: object, of_batch: Fields, offers: bool) -> tuple[Json, Query | None]:
     """The start of an entry's result, with its id if it has one; and its query, unless that is refused."""
     if not isinstance(entry, dict):
         return _refusal(entry, [Problem("query", "invalid_type", "must be an object")]), None
     label = valid_id(entry.get("id"))
     start = {} if label is None else {"id": label}
     try:
-        query = parse(model, {"time_unit": time_unit} | entry if time_unit else entry, _QUERY, offers)
+        query = parse(model, of_batch | entry if of_batch else entry, _QUERY, offers)
     except QueryError as error:
         return start | _refusal(entry, sorted(error.problems, key=lambda fault: fault != BAD_ID)), None
     return start, query

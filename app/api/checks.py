@@ -52,6 +52,7 @@ def parse(model: Model, fields: Fields, shape: Shape, offers: bool = False) -> Q
             get("level"),
             get("time_unit"),
             get("donor"),
+            get("dialysis_weight"),
         )
         if offers:
             require_waiting(query)

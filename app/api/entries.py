@@ -19,6 +19,7 @@ MAX_MESSAGE = 1000  # or a small body of bad entries could ask for a reply of gi
 
 _UNIT = re.compile(rb'"time_unit"\s*:\s*"(days|months|years)"')
 _OFFERS = re.compile(rb'"offers"\s*:\s*true')
+_WEIGHT = re.compile(rb'"dialysis_weight"\s*:\s*(0(?:\.\d+)?|1(?:\.0+)?)\s*[,}]')
 _ENVELOPE = 1024  # bytes at each end of a body, in which its own fields are looked for
 
 T = TypeVar("T")
@@ -30,6 +31,7 @@ class Ahead(NamedTuple):
 
     time_unit: str | None
     offers: bool
+    dialysis_weight: object
 
 
 def read_entries(
@@ -46,8 +48,10 @@ def read_entries(
     costs a second reading. Raises QueryError for a fault outside the entries.
     """
     ends = body[:_ENVELOPE].partition(b"[")[0] + body[-_ENVELOPE:].rpartition(b"]")[2]
-    found = _UNIT.search(ends)
-    guess = Ahead(found[1].decode() if found else None, bool(_OFFERS.search(ends)))
+    found, weight = _UNIT.search(ends), _WEIGHT.search(ends)
+    guess = Ahead(
+        found[1].decode() if found else None, bool(_OFFERS.search(ends)), weight and float(weight[1])
+    )
     listing = Listing(body, name, usual)
     result, fields = read(listing.entries(), guess), listing.fields
     problems = [] if fields.get(name) == [] else [not_a_list(fields, name)]
@@ -56,7 +60,9 @@ def read_entries(
     if problems:
         raise QueryError(problems)
     unit = fields.get("time_unit")
-    asked = Ahead(None if unit is None else str(unit), fields.get("offers") is True)
+    asked = Ahead(
+        None if unit is None else str(unit), fields.get("offers") is True, fields.get("dialysis_weight")
+    )
     if asked != guess:
         result = read(Listing(body, name, usual).entries(), asked)
     return result, options

@@ -32,8 +32,8 @@ def explain(model: Model, body: bytearray) -> Result:
     found = explanation.explain(model, query, reference)
     columns = {quantity: finite(parts) for quantity, parts in (found.contributions | found.limits).items()}
     reply = {
-        "gain": bands(found.gain)[0],
-        "reference_gain": finite(np.array(found.reference_gain)),
+        **{name: bands(band)[0] for name, band in found.totals.items()},
+        **{f"reference_{name}": finite(np.array(value)) for name, value in found.references.items()},
         "contributions": [
             {"covariate": name, **{quantity: parts[row] for quantity, parts in columns.items()}}
             for row, name in enumerate(found.covariates)
@@ -44,7 +44,7 @@ def explain(model: Model, body: bytearray) -> Result:
         "waiting_time": query.waiting_time,
         "warnings": found.warnings,
         "reference_warnings": found.reference_warnings,
-        **context(model, query.horizon, query.level, query.scale),
+        **context(model, query.horizon, query.level, query.scale, query.dialysis_weight),
     }
     result = Result([orjson.dumps(reply)], model.index.of(np.array([query.terms])), warning_counts([reply]))
     return with_id(result, fields.get("id"))

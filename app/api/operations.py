@@ -106,7 +106,7 @@ OPERATIONS: tuple[Post | Get, ...] = (
         path="/v1/rank",
         name="rank_candidates",
         summary="Rank candidates for an organ offered now",
-        description="Largest gain or advantage first, under one horizon for all. Of equal ones the longer "
+        description="Largest first, under one horizon and one weight for all. Of equal ones the longer "
         "`alive_time` comes first, and then the earlier in the request. A candidate who can't be scored, who "
         "has an implausible value, or whose id is not unique, is listed in `errors` instead. A bad or "
         "implausible `donor` refuses the whole request.",

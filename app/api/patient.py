@@ -77,10 +77,7 @@ def survival(model: Model, body: bytearray) -> Result:
     if problems:
         raise QueryError(problems)
     curves = model.survival(queries, np.array(times) if times else None, offers)
-    names = ["with_transplant", "without_transplant", "difference", "hazard_ratio"]
-    if offers:
-        names += ["staying_listed", "chance_of_transplant"]
-    columns = [bands(getattr(curves, name)) for name in names]
+    names, columns = curves.bands, map(bands, curves.bands.values())
     reply = {
         "curve": [
             {"time": time, **dict(zip(names, values, strict=True))}
@@ -106,7 +103,7 @@ def _median(median: Median | None) -> Json | None:
 
 
 def _patient_faults(model: Model, fields: Fields) -> list[Problem]:
-    names = ("patient", "donor", "horizon", "level", "time_unit")
+    names = ("patient", "donor", "horizon", "level", "time_unit", "dialysis_weight")
     return [*value_faults(model, **{name: fields.get(name) for name in names})]
 
 
@@ -141,12 +138,13 @@ def _listing_times(model: Model, fields: Fields, name: str, problems: list[Probl
 
 
 def _queries(model: Model, fields: Fields, pairs: Sequence[tuple[float, object]]) -> Queries:
-    options = [fields.get(name) for name in ("horizon", "level", "time_unit", "donor")]
+    options = [fields.get(name) for name in ("horizon", "level", "time_unit", "donor", "dialysis_weight")]
     return Queries.stack([model.parse(fields["patient"], t, w, *options) for t, w in pairs])
 
 
 def _context(model: Model, queries: Queries) -> Json:
-    return context(model, queries.horizon.item(0), queries.level.item(0), queries.scale.item(0))
+    asked = queries.horizon, queries.level, queries.scale, queries.dialysis_weight
+    return context(model, *(column.item(0) for column in asked))
 
 
 def _points_reply(model: Model, queries: Queries, answers: Answers, results: list[Json]) -> Result:

@@ -18,7 +18,7 @@ from model_store.answering import ranking
 from model_store.answering.answers import DIFFERENCES
 from model_store.answering.warnings import in_words
 from model_store.errors import Problem
-from model_store.model import NO_DRAWS, NO_OFFERS, Model
+from model_store.model import NO_DRAWS, Model
 from model_store.queries.candidates import with_organ
 from model_store.queries.encoding import TYPICAL_DONOR
 from model_store.queries.query import Organ, parse_donor
@@ -26,7 +26,7 @@ from model_store.queries.stopping import stop_if_unwanted
 
 _RANK = Shape(requests.RankRequest)
 _TYPICAL = in_words(TYPICAL_DONOR, {}, {})  # worded once, since every candidate may have it
-_OPTIONS = ("horizon", "level", "time_unit")
+_OPTIONS = ("horizon", "level", "time_unit", "dialysis_weight")
 
 
 def rank(model: Model, body: bytearray) -> Result:
@@ -38,7 +38,7 @@ def rank(model: Model, body: bytearray) -> Result:
     kept = np.flatnonzero(~np.isin(candidates.places, list(candidates.errors)))
     queries = candidates.queries.take(kept) if len(kept) < len(candidates.places) else candidates.queries
     queries = queries._replace(
-        horizon=np.full(len(kept), asked.horizon), level=np.full(len(kept), asked.level)
+        **{name: np.full(len(kept), getattr(asked, name)) for name in ("horizon", "level", "dialysis_weight")}
     )
     if "donor" in fields:
         queries = with_organ(queries, model.encoding, organ)
@@ -52,7 +52,7 @@ def rank(model: Model, body: bytearray) -> Result:
         entries = list(_entries(found, ids, warnings))
     errors = [candidates.errors[place] for place in sorted(candidates.errors)]
     reply = json_object(
-        context(model, asked.horizon, asked.level, asked.scale) | {"by": by},
+        context(model, asked.horizon, asked.level, asked.scale, asked.dialysis_weight) | {"by": by},
         ranking=entries,
         errors=map(json_items, chunks(errors)),
     )
@@ -69,9 +69,9 @@ def _options(model: Model, fields: Fields, problems: list[Problem]) -> tuple[Fie
     if (top := fields.get("top")) is not None and (integer(top) or 0) < 1:
         problems.append(Problem("top", "invalid_number", "must be a whole number of at least 1"))
     if (by := fields.get("by")) not in (None, *DIFFERENCES):
-        problems.append(Problem("by", "invalid_choice", 'must be "gain" or "advantage"'))
-    elif by == "advantage" and not model.card.offers:
-        problems.append(NO_OFFERS)
+        problems.append(Problem("by", "invalid_choice", f"must be one of: {', '.join(DIFFERENCES)}"))
+    else:
+        problems += model.lacks(str(by))
     if not isinstance(intervals := fields.get("rank_intervals"), bool | None):
         problems.append(Problem("rank_intervals", "invalid_type", "must be true or false"))
     elif intervals and not model.drawable:

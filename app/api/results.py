@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from model_store.answering.answers import Answers
+from model_store.answering.answers import QUANTITIES, Answers
 from model_store.arrays import Floats
 from model_store.model import Model
-from model_store.queries.query import LIFETIME, UNITS, Queries
+from model_store.queries.query import DIALYSIS_WEIGHT, LIFETIME, UNITS, Queries
 from model_store.uncertainty.bands import Band
 
 Json = dict[str, Any]
@@ -42,17 +42,24 @@ def bands(band: Band) -> list[Json]:
     ]
 
 
-def context(model: Model, horizon: float, level: float, scale: float = 1.0) -> Json:
-    return {
+def context(
+    model: Model, horizon: float, level: float, scale: float = 1.0, weight: float = DIALYSIS_WEIGHT
+) -> Json:
+    found = {
         "horizon": LIFETIME if horizon == inf else horizon,
         "level": level,
         "time_unit": UNITS[model.card.time_unit][scale],
         "model": model.version,
         "model_warnings": model.warning_codes,
     }
+    if model.card.grafts:
+        found["dialysis_weight"] = weight
+    return found
 
 
 def points(queries: Queries, answers: Answers) -> list[Json]:
+    named = answers.bands
+    further = {name: bands(named[name]) for name in named if name not in QUANTITIES}
     columns = (
         bands(answers.gain),
         bands(answers.with_transplant),
@@ -60,7 +67,7 @@ def points(queries: Queries, answers: Answers) -> list[Json]:
         queries.alive_time.tolist(),
         queries.waiting_time.tolist(),
     )
-    return [
+    results = [
         {
             "gain": gain,
             "with_transplant": with_transplant,
@@ -73,6 +80,10 @@ def points(queries: Queries, answers: Answers) -> list[Json]:
             zip(*columns, strict=True)
         )
     ]
+    for name, column in further.items():
+        for result, band in zip(results, column, strict=True):
+            result[name] = band
+    return results
 
 
 def gains(model: Model, queries: Queries, answers: Answers) -> list[Json]:
@@ -83,14 +94,11 @@ def gains(model: Model, queries: Queries, answers: Answers) -> list[Json]:
         queries.horizon.tolist(),
         queries.level.tolist(),
         queries.scale.tolist(),
+        queries.dialysis_weight.tolist(),
     )
-    for result, index, horizon, level, scale in zip(results, *columns, strict=True):
+    for result, index, *asked in zip(results, *columns, strict=True):
         result["index"] = index
-        result |= context(model, horizon, level, scale)
-    if answers.offer:
-        for name, band in answers.offer._asdict().items():
-            for result, own in zip(results, bands(band), strict=True):
-                result[name] = own
+        result |= context(model, *asked)
     return results
 
 

@@ -6,7 +6,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.schema.codes import ENTRY_ERRORS, FIELD_ERRORS, PROBLEMS, one_of
-from app.schema.requests import RankedBy, optional
+from app.schema.requests import optional
+from model_store.answering.answers import RankedBy
 from model_store.answering.shapley import MOST_EXACT
 from model_store.card import Card, Notice, TimeUnit
 
@@ -14,6 +15,7 @@ _ADVANTAGE = "`with_transplant` minus `staying_listed`, in {unit}."
 _STAYING = "Mean residual life on declining and staying listed, through any later transplant, in {unit}."
 _CHANCE = "The probability of a later organ within the horizon, on staying listed."
 _IF_ASKED = "Only in a batch with `offers`, or a ranking by advantage."
+_IF_GRAFTS = "Only from a model that knows graft failure."
 
 
 class Reply(BaseModel):
@@ -52,6 +54,7 @@ class Context(FromModel):
         description="The span over which life is counted, in {unit}."
     )
     level: float = Field(description="The confidence level of the bands.")
+    dialysis_weight: float = optional(f"The one that was used. {_IF_GRAFTS}")
 
 
 class OfOnePatient(Context):
@@ -62,7 +65,24 @@ class Warned(Reply):
     warnings: list[Notice] = Field(description="Reasons for caution with this answer.")
 
 
-class Point(Warned):
+class OfGrafts(Reply):
+    graft_time: Band = optional(f"Time alive with this graft working, in {{unit}}. {_IF_GRAFTS}")
+    quality_gain: Band = optional(
+        "The gain in {unit}, with time on dialysis counted by `dialysis_weight`: that weight times `gain`, "
+        f"plus the rest times `graft_time`. {_IF_GRAFTS}"
+    )
+
+
+class OfLaterGrafts(Reply):
+    graft_time_staying: Band = optional(
+        f"With offers: time with a later organ's graft on staying listed, in {{unit}}. {_IF_GRAFTS}"
+    )
+    quality_advantage: Band = optional(
+        f"With offers: the advantage, weighted as `quality_gain` is. {_IF_GRAFTS}"
+    )
+
+
+class Point(OfGrafts, Warned):
     """The gain at one alive time and waiting time."""
 
     alive_time: float = Field(description="Time since listing, in {unit}.")
@@ -79,7 +99,7 @@ class Answer(Point, OfOnePatient):
     )
 
 
-class OfferIfAsked(Reply):
+class OfferIfAsked(OfLaterGrafts):
     advantage: Band = optional(f"{_ADVANTAGE} {_IF_ASKED}")
     staying_listed: Band = optional(f"{_STAYING} {_IF_ASKED}")
     chance_of_transplant: Band = optional(f"{_CHANCE} {_IF_ASKED}")
@@ -89,7 +109,7 @@ class GainReply(OfferIfAsked, Answer):
     """The answer to one query."""
 
 
-class OfferReply(Answer):
+class OfferReply(OfLaterGrafts, Answer):
     """This organ, against staying on the list and against no transplant ever."""
 
     advantage: Band = Field(description=_ADVANTAGE)
@@ -135,6 +155,8 @@ class SurvivalPoint(Reply):
         "With `offers`: the probability of being alive on staying listed, through any later transplant."
     )
     chance_of_transplant: Band = optional("With `offers`: the probability of a later organ by this time.")
+    graft_survival: Band = optional(f"The probability of being alive with this graft working. {_IF_GRAFTS}")
+    graft_survival_staying: Band = optional(f"With `offers`: the same of a later organ's graft. {_IF_GRAFTS}")
 
 
 class Median(Reply):
@@ -155,6 +177,7 @@ class Medians(Reply):
     chance_of_transplant: Median | None = optional(
         "With `offers`: the median wait, by which half of such patients have had a later organ."
     )
+    graft_survival: Median | None = optional(_IF_GRAFTS)
 
 
 class SurvivalReply(Warned, OfOnePatient):
@@ -177,13 +200,21 @@ class Contribution(Reply):
     gain_upper: float = optional("Its upper limit.")
     with_transplant: float = Field(description="Its part in the residual life with a transplant, in {unit}.")
     without_transplant: float = Field(description="Its part in the residual life without one, in {unit}.")
+    graft_time: float = optional(f"Its part in `graft_time`, in {{unit}}. {_IF_GRAFTS}")
+    graft_time_lower: float = optional("Its lower limit.")
+    graft_time_upper: float = optional("Its upper limit.")
+    quality_gain: float = optional(f"Its part in `quality_gain`, in {{unit}}. {_IF_GRAFTS}")
+    quality_gain_lower: float = optional("Its lower limit.")
+    quality_gain_upper: float = optional("Its upper limit.")
 
 
-class ExplainReply(Warned, OfOnePatient):
+class ExplainReply(OfGrafts, Warned, OfOnePatient):
     alive_time: float = Field(description="Time since listing, in {unit}, of both patients.")
     waiting_time: float = Field(description="Time from listing to transplant, in {unit}, of both patients.")
     gain: Band = Field(description="The patient's, in {unit}, as `/v1/gain` gives it.")
     reference_gain: float = Field(description="The estimate for the reference patient, in {unit}.")
+    reference_graft_time: float = optional(_IF_GRAFTS)
+    reference_quality_gain: float = optional(_IF_GRAFTS)
     contributions: list[Contribution] = Field(
         description="One for each covariate in the card's order, the donor's last. Their gains add up to "
         "the estimate of `gain` minus `reference_gain`."
@@ -198,7 +229,7 @@ class ExplainReply(Warned, OfOnePatient):
     reference_warnings: list[Notice] = Field(description="Reasons for caution with `reference_gain`.")
 
 
-class RankedCandidate(OfferIfAsked, Warned):
+class RankedCandidate(OfferIfAsked, OfGrafts, Warned):
     id: str | int
     rank: int = Field(description="From 1, with no rank shared.")
     rank_lower: int = optional(

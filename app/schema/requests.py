@@ -9,8 +9,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.guards.limits import MAX_ENTRIES, MAX_POINTS, MAX_TIMES
+from model_store.answering.answers import RankedBy
 from model_store.card import TimeUnit
-from model_store.queries.query import DEFAULT_LEVEL
+from model_store.queries.query import DEFAULT_LEVEL, DIALYSIS_WEIGHT
 
 MAX_ID_LENGTH = 256
 MAX_ID_NUMBER = 2**53 - 1  # JavaScript reads larger integers as other ones
@@ -22,7 +23,6 @@ AliveTime = Annotated[
     Time, Field(description="Time since listing, in {unit}, at which the patient is known to be alive.")
 ]
 Horizon = Annotated[float, Field(gt=0)] | Literal["lifetime"]
-RankedBy = Literal["gain", "advantage"]
 Id = (
     Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
     | Annotated[int, Field(ge=-MAX_ID_NUMBER, le=MAX_ID_NUMBER)]
@@ -58,6 +58,10 @@ class Timed(Body):
     time_unit: TimeUnit = optional(
         "The unit of every time in the request and in its reply. By default the model's own, which may "
         "change when it is trained again: so always give it."
+    )
+    dialysis_weight: Annotated[float, Field(ge=0, le=1)] = optional(
+        "What time on dialysis is worth beside time with a working graft. It is the caller's value, and no "
+        f"estimate; by default {DIALYSIS_WEIGHT}. Only a model that knows graft failure has a use for it."
     )
 
 
@@ -95,7 +99,7 @@ class OfferRequest(OnePatient):
 
 
 class BatchQuery(Query):
-    """Its own `time_unit` comes before the batch's, and its `id` comes back with an error too."""
+    """Its own `time_unit` and `dialysis_weight` come before the batch's. An error has its `id` too."""
 
 
 class BatchRequest(Timed):
@@ -151,7 +155,8 @@ class RankRequest(Options):
     by: RankedBy = Field(
         "gain",
         description="`gain` is against no transplant ever. `advantage` is against staying on the list, and "
-        "needs a model trained with `--offers`.",
+        "needs a model trained with `--offers`. `quality_gain` and `quality_advantage` are those weighted by "
+        "`dialysis_weight`, and need one trained with `--graft-failure`.",
     )
     rank_intervals: bool = Field(
         False,

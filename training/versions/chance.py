@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from model_store.answering.answers import DIFFERENCES
+from model_store.answering.answers import OF_OFFERS
 from model_store.answering.ranking import level_ties
 from model_store.arrays import Flags, Floats
 from model_store.card import TimeUnit
@@ -28,12 +28,12 @@ def by_chance(
     scored: Mapping[Side, Scored],
     compared: Flags,
     unit: TimeUnit,
-    offers: bool,
+    by: str,
     places: int,
 ) -> ByChance | None:
-    by = "advantage" if offers else "gain"
+    offers = by in OF_OFFERS
     old, new = (
-        level_ties(own[by][compared], np.add(*(own[life][compared] for life in DIFFERENCES[by])))
+        level_ties(own[by][compared], (2 * own["with_transplant"] - own[by])[compared])
         for own in scored.values()
     )
     if not (np.ptp(old) and np.ptp(new) and all(model.drawable for model in models.values())):

@@ -18,7 +18,7 @@ from training.versions.chance import by_chance
 from training.versions.measures import Differences, warning_counts
 from training.versions.options import CompareOptions
 from training.versions.records import Comparison, LeftOut, Mover, Side, Subgroup, Subgroups, Unscored, Version
-from training.versions.scoring import Scored, common_horizon, common_unit, open_list, score
+from training.versions.scoring import Scored, common_horizon, common_unit, common_weight, open_list, score
 from training.versions.subgroups import read_labels
 
 _REASONS_SHOWN = 5
@@ -28,9 +28,13 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
     """Every figure is of the rows that both versions score. The others are listed, with the reason."""
     models: dict[Side, Model] = {"old": old, "new": new}
     cards = old.card, new.card
-    if options.offers and (lacking := [side for side, model in models.items() if not model.card.offers]):
-        who = f"The {lacking[0]} version was not" if len(lacking) == 1 else "Neither version was"
-        raise InputError(f"{who} trained with --offers. Leave that option out, to compare by the gain.")
+    for asked, field, option, mend in (
+        (options.offers, "offers", "--offers", "Leave that option out, to compare by the gain."),
+        (options.quality, "grafts", "--graft-failure", "Leave out --quality."),
+    ):
+        if asked and (lacking := [side for side, model in models.items() if not getattr(model.card, field)]):
+            who = f"The {lacking[0]} version was not" if len(lacking) == 1 else "Neither version was"
+            raise InputError(f"{who} trained with {option}. {mend}")
     unit = common_unit(*cards, options.time_unit)
     table = open_list(source, cards, options)
     if not len(table):
@@ -44,7 +48,7 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
 
     rows = np.flatnonzero(compared)
     places = options.places(len(rows))
-    differences = Differences(scored["old"], scored["new"], compared, options.offers, places)
+    differences = Differences(scored["old"], scored["new"], compared, options.ranked_by, places)
     was_top, is_top = differences.old.in_top & compared, differences.new.in_top & compared
     counts = list(warning_counts(scored["old"], scored["new"], compared))
     typical = {side: sum(getattr(c, side) for c in counts if c.code == "typical_donor") for side in models}
@@ -64,13 +68,14 @@ def compare_versions(old: Model, new: Model, source: Source, options: CompareOpt
         new=_version(new),
         time_unit=unit,
         horizon=horizon,
-        ranked_by="advantage" if options.offers else "gain",
+        ranked_by=options.ranked_by,
+        dialysis_weight=common_weight(scored["old"], scored["new"]),
         rows=len(table),
         line_word=table.line_word,
         places=places,
         warnings=list(dict.fromkeys(warnings)),
         overall=differences.summary(rows),
-        by_chance=by_chance(models, scored, compared, unit, options.offers, places),
+        by_chance=by_chance(models, scored, compared, unit, options.ranked_by, places),
         entering=sorted(entering, key=lambda row: (row.new_rank, row.old_rank, row.id or "")),
         leaving=sorted(leaving, key=lambda row: (row.old_rank, row.new_rank, row.id or "")),
         left_out=_left_out(table, labels.ids, scored, differences),

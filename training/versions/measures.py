@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 from scipy.stats import kendalltau, rankdata, spearmanr
 
+from model_store.answering.answers import quantities
 from model_store.answering.ranking import ROUNDING, level_ties
 from model_store.arrays import Flags, Floats, Integers
 from training.versions.records import Agreement, Shift, Summary, TopCounts, Verdict, WarningCount
@@ -40,11 +41,10 @@ class Standing:
 class Differences:
     """Between the old and the new version, for any of the compared rows."""
 
-    def __init__(self, old: Scored, new: Scored, compared: Flags, offers: bool, places: int) -> None:
-        by = "advantage" if offers else "gain"
+    def __init__(self, old: Scored, new: Scored, compared: Flags, by: str, places: int) -> None:
         self.old, self.new = (Standing.of(scored, by, compared, places) for scored in (old, new))
-        names = ["gain", "with_transplant", "without_transplant"]
-        names += ["advantage", "staying_listed", "chance_of_transplant"] if offers else []
+        both = {*old.answers.columns} & {*new.answers.columns}
+        names = [name for name in quantities(offers=True, grafts=True) if name in both]
         self._values = {name: (old[name], new[name]) for name in names}
         old_width, new_width = (scored[f"{by}_upper"] - scored[f"{by}_lower"] for scored in (old, new))
         self._values["band_width"] = old_width, new_width

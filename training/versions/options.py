@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
+from model_store.answering.answers import RankedBy
 from model_store.queries.encoding import LARGEST, fold
 from model_store.queries.query import LIFETIME
 from training.reading.options import Names, QueryOptions
@@ -36,9 +37,16 @@ def _top(text: str) -> str:
 class CompareOptions(QueryOptions):
     horizon: Annotated[Horizon, BeforeValidator(_horizon)] | None = None
     top: Annotated[str, AfterValidator(_top)] = "20%"
+    quality: bool = False
     id: str | None = None
     by: Names = ()
     categorical: Names = ()
+
+    @property
+    def ranked_by(self) -> RankedBy:
+        if self.quality:
+            return "quality_advantage" if self.offers else "quality_gain"
+        return "advantage" if self.offers else "gain"
 
     def places(self, rows: int) -> int:
         """How many of these rows make the top. A share is rounded up."""

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from model_store.answering.answers import RankedBy
 from model_store.card import Notice, Record, TimeUnit
 from training.versions.options import Horizon
 
@@ -132,7 +133,8 @@ class Comparison(Record):
     new: Version
     time_unit: TimeUnit
     horizon: Horizon
-    ranked_by: Literal["gain", "advantage"]
+    ranked_by: RankedBy
+    dialysis_weight: float | None  # None unless both versions know graft failure
     rows: int  # in the file
     line_word: str  # what `line` counts: "line" in a text file, else "row"
     places: int  # in the top, before ties at its edge

@@ -12,7 +12,7 @@ from model_store.errors import InputError
 from model_store.model import Model
 from model_store.queries.query import LIFETIME, SCALES
 from training.reading.findings import Findings
-from training.reading.queries import QUERY_COLUMNS, answer_rows, with_trained_codes
+from training.reading.queries import QUERY_COLUMNS, WEIGHT_USED, answer_rows, with_trained_codes
 from training.reading.tables import Source, Table, Wanted, open_table
 from training.versions.options import CompareOptions, Horizon
 from training.versions.records import Side
@@ -100,6 +100,16 @@ def common_horizon(old: Scored, new: Scored) -> Horizon:
             "Choose one with --horizon."
         )
     return "lifetime" if spans[0] == inf else min(spans)
+
+
+def common_weight(old: Scored, new: Scored) -> float | None:
+    """That of dialysis, if both versions have a use for it."""
+    if not all(WEIGHT_USED in scored.answers.columns for scored in (old, new)):
+        return None
+    used = pl.concat(scored.answers[WEIGHT_USED].filter(scored.ranked) for scored in (old, new)).unique()
+    if len(used) > 1:
+        raise InputError("The column 'dialysis_weight' does not give every row the same weight. Choose one.")
+    return float(used[0])
 
 
 def _require_one_default(old: Card, new: Card, unit: TimeUnit) -> None:

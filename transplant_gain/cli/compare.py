@@ -7,7 +7,14 @@ from typing import Annotated
 import typer
 
 from model_store.errors import InputError, StoreError
-from transplant_gain.cli.options import DEFAULT_STORE, DIALECT, Given, StoreDirectory, with_options
+from transplant_gain.cli.options import (
+    DEFAULT_STORE,
+    DIALECT,
+    DialysisWeight,
+    Given,
+    StoreDirectory,
+    with_options,
+)
 
 
 @with_options(dialect=DIALECT)
@@ -45,6 +52,10 @@ def compare(
     offers: Annotated[
         bool, typer.Option("--offers", help="Rank by the advantage over staying listed; both need offers.")
     ] = False,
+    quality: Annotated[
+        bool, typer.Option("--quality", help="Rank by weighted years; both need graft failure.")
+    ] = False,
+    dialysis_weight: DialysisWeight = None,
     store: StoreDirectory = DEFAULT_STORE,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every list in full.")] = False,
 ) -> None:
@@ -55,7 +66,8 @@ def compare(
     from training.versions.options import CompareOptions
     from transplant_gain.cli.comparison import show_comparison
 
-    given = {"horizon": horizon, "time_unit": time_unit, "top": top, "id": id_column}
+    given: Given = {"horizon": horizon, "time_unit": time_unit, "top": top, "id": id_column}
+    given |= {"quality": quality, "dialysis_weight": dialysis_weight}
     given = {name: value for name, value in given.items() if value is not None}
     options = validated(
         CompareOptions,

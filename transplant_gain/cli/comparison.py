@@ -19,6 +19,10 @@ _NAMES = {
     "advantage": "advantage",
     "staying_listed": "life staying listed",
     "chance_of_transplant": "later organ (%)",
+    "graft_time": "time with this graft",
+    "quality_gain": "weighted gain",
+    "graft_time_staying": "with a later graft",
+    "quality_advantage": "weighted advantage",
 }
 _VERDICTS = {"benefit": "above zero", "unclear": "holds zero", "harm": "below zero"}
 
@@ -57,9 +61,11 @@ def _show_versions(found: Comparison) -> None:
     show()
     _say(
         f"Compared: {found.overall.rows:,} of {_rows(found.rows)}, over {span}, ranked by the "
-        f"{found.ranked_by}. All times, the file's too, are in {found.time_unit}.",
+        f"{_NAMES[found.ranked_by]}. All times, the file's too, are in {found.time_unit}.",
         "",
     )
+    if found.dialysis_weight is not None:
+        show(f"In weighted years, one on dialysis counts as {found.dialysis_weight:g}.")
     if found.old.offers and found.new.offers and found.ranked_by == "gain":
         show("To rank by the advantage over staying listed, add --offers.")
 
@@ -97,22 +103,23 @@ def _show_shifts(found: Comparison) -> None:
         change, p5, median, p95 = (_signed(scale * value, places) for value in changes)
         old, new = (f"{scale * mean:.{places}f}" for mean in (shift.old, shift.new))
         lines.append(
-            (_NAMES.get(name, f"{found.ranked_by}'s band, width"), old, new, change, p5, median, p95)
+            (_NAMES.get(name, f"{_NAMES[found.ranked_by]}'s band, width"), old, new, change, p5, median, p95)
         )
     show_table(lines, "<>>>>>>")
     shift, places = found.overall.shifts[found.ranked_by], _decimals(found)
     if shift.rises or shift.falls:
         _say(
-            f"The {found.ranked_by} rises in {_rows(shift.rises)} and falls in {shift.falls:,}. Its change "
+            f"The {_NAMES[found.ranked_by]} rises in {_rows(shift.rises)} and falls in {shift.falls:,}. "
+            "Its change "
             f"runs from {_signed(shift.least, places)} to {_signed(shift.greatest, places)}."
         )
     else:
-        _say(f"No row's {found.ranked_by} changes.")
+        _say(f"No row's {_NAMES[found.ranked_by]} changes.")
 
 
 def _show_verdicts(found: Comparison) -> None:
     overall = found.overall
-    show(f"\nRows by where the {found.ranked_by}'s band lies")
+    show(f"\nRows by where the {_NAMES[found.ranked_by]}'s band lies")
     lines = [(f"old: {_VERDICTS[old]}", *_counts(*row.values())) for old, row in overall.verdicts.items()]
     show_table([("", *(f"new: {where}" for where in _VERDICTS.values())), *lines], "<>>>")
     _say(
@@ -163,7 +170,7 @@ def _show_movers(heading: str, movers: Sequence[Mover], found: Comparison) -> No
         return
     more = f" (the highest {_ROWS_SHOWN} of {len(movers):,}; --json lists all)"
     show(f"\n{heading}{more if len(movers) > _ROWS_SHOWN else ''}")
-    by, places = found.ranked_by, _decimals(found)
+    by, places = _NAMES[found.ranked_by], _decimals(found)
     lines = [("id", found.line_word, "old rank", "new rank", f"old {by}", f"new {by}")]
     for row in movers[:_ROWS_SHOWN]:
         ranks = f"{row.old_rank:,}", f"{row.new_rank:,}"
@@ -174,7 +181,8 @@ def _show_movers(heading: str, movers: Sequence[Mover], found: Comparison) -> No
 
 def _show_subgroups(subgroups: Subgroups, found: Comparison) -> None:
     show()
-    _say(f"By {subgroups.column}: the old mean {found.ranked_by}, its change, ranks, and rows in the top", "")
+    by = _NAMES[found.ranked_by]
+    _say(f"By {subgroups.column}: the old mean {by}, its change, ranks, and rows in the top", "")
     places, notes = _decimals(found), []
     lines = [["", "rows", "old", "change", "Spearman", "top", "enter", "leave"]]
     for group in subgroups.groups:

@@ -10,6 +10,7 @@ import typer
 
 from model_store.errors import InputError, StoreError
 from transplant_gain.cli.options import DEFAULT_STORE, StoreDirectory
+from transplant_gain.cli.simulate import Plain
 from transplant_gain.cli.terminal import progress, progress_bar, show
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def demo(
         int | None, typer.Option(metavar="N", help="0 takes any free port.", show_default="8000")
     ] = None,
     no_serve: Annotated[bool, typer.Option("--no-serve", help="Only put the model in the store.")] = False,
+    plain: Plain = False,
 ) -> None:
     """Simulate a cohort, train on it and serve it. It never replaces a model of yours."""
     from app.server import run
@@ -45,12 +47,12 @@ def demo(
         raise InputError(f"There is no demo named {name!r}; choose from {', '.join([REGISTRY, *LISTS])}.")
     settings = load_settings(port=port, log_level="warning")
     shelf = _store_for_demo(store)
-    if version := _earlier_version(shelf, name):
+    if version := _earlier_version(shelf, name, plain):
         progress(f"Using the demo's model in {shelf.path}")
         if version != shelf.active():
             shelf.activate(version)
     else:
-        shelf.save(train_demo_model(name))
+        shelf.save(train_demo_model(name, plain))
     model = shelf.load()
     show(f"Model {model.version}, of {model.card.patients:,} simulated patients, is active in {shelf.path}.")
     if no_serve:
@@ -95,27 +97,29 @@ def _demo_name(card: "Card") -> str | None:
     return next((name for name, design in LISTS.items() if set(design.covariates) == covariates), REGISTRY)
 
 
-def _earlier_version(store: "Store", name: str) -> str | None:
+def _earlier_version(store: "Store", name: str, plain: bool) -> str | None:
     """This demo's model from an earlier run: the active one, or else the latest that can be read."""
+    from training.simulation import list_named
+
+    grafts = bool((design := list_named(name, plain)) and design.grafts)
     for version in filter(None, [store.active(), *reversed(store.versions())]):
         with suppress(StoreError):
-            if _demo_name(store.load(version).card) == name:
+            if _demo_name(card := store.load(version).card) == name and bool(card.grafts) == grafts:
                 return version
     return None
 
 
-def train_demo_model(name: str = REGISTRY) -> "Model":
+def train_demo_model(name: str = REGISTRY, plain: bool = False) -> "Model":
     from dataclasses import replace
 
     from model_store.card import Notice
     from training.fit import fit
     from training.reading import ReadOptions, read_cohort
     from training.settings import FitSettings
-    from training.simulation import DESIGNS, LISTS, simulate
+    from training.simulation import DESIGNS, list_named, simulate
 
-    if name in LISTS:
+    if design := list_named(name, plain):
         progress(f"Simulating the {name} list")
-        design = LISTS[name]
         options = ReadOptions.model_validate({**design.options, "covariate": design.declarations})
         cohort = read_cohort(design.sample(LIST_PATIENTS), options)
         fitting = {"horizon": design.horizon, "offers": True}

@@ -24,6 +24,13 @@ StoreDirectory = Annotated[Path, typer.Option("--store", metavar="DIR", help="Th
 CohortFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="The cohort: CSV, TSV, xlsx, Parquet, SAS, SPSS or Stata.")
 ]
+DialysisWeight = Annotated[
+    float | None,
+    typer.Option(
+        metavar="V",
+        help="What a year on dialysis is worth beside one with a working graft: 0 to 1, and 0.8 by default.",
+    ),
+]
 ConfigFile = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE.toml", help="These options in a file; flags take precedence."),
@@ -67,6 +74,10 @@ READING = [
         removed=("COLUMN", "Whether follow-up ended because the patient left the list. It is no covariate."),
         removed_value=("A,B", "The values of that column that mean a removal."),
         donor=("A,B", "Covariates of the organ, filled for recipients; not listed in --covariates."),
+        graft_failure=(
+            "COLUMN",
+            "When the graft failed: a date, or the time since listing. Empty if it has not.",
+        ),
     ),
     *_group(
         "Changes while waiting",
@@ -121,6 +132,11 @@ FITTING = _group(
     age=("COLUMN", 'The covariate with the age at listing in years; by default age, and "" for none.'),
     life_table=("FILE", "Yearly death probabilities by age, and optionally sex, for the lifetime tail."),
     offers=(None, "Also fit what happens on declining an organ and staying on the list.", bool),
+    after_failure_ratio=(
+        "R",
+        "Where follow-up stops at graft failure: the death rate after it over that of like waiting patients.",
+        float,
+    ),
     no_calendar=(None, "Take care as unchanging, though the dates of listing are known.", bool),
     as_of=("YYYY-MM-DD", "The day whose care the answers describe; by default the last fully reported."),
     seed=("N", "Seeds the folds and resamples; 0 by default.", int),

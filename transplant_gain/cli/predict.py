@@ -7,7 +7,14 @@ from typing import Annotated
 import typer
 
 from model_store.errors import InputError
-from transplant_gain.cli.options import DEFAULT_STORE, DIALECT, Given, StoreDirectory, with_options
+from transplant_gain.cli.options import (
+    DEFAULT_STORE,
+    DIALECT,
+    DialysisWeight,
+    Given,
+    StoreDirectory,
+    with_options,
+)
 from transplant_gain.cli.terminal import progress, warn
 
 _ERRORS_SHOWN = 5
@@ -35,6 +42,7 @@ def predict(
     offers: Annotated[
         bool, typer.Option("--offers", help="Add the advantage over staying listed; the model needs offers.")
     ] = False,
+    dialysis_weight: DialysisWeight = None,
 ) -> None:
     """Score a table of queries. A bad row gets its error, the rest are scored, and the status is 2."""
     from model_store.store import Store
@@ -44,7 +52,7 @@ def predict(
 
     require_destination(out, file)
     loaded = Store(store).load(model)
-    options = validated(QueryOptions, dialect | {"time_unit": time_unit})
+    options = validated(QueryOptions, dialect | {"time_unit": time_unit, "dialysis_weight": dialysis_weight})
     findings = open_queries(file, loaded.card, options)
     answers = answer_rows(findings, loaded, options.time_unit, offers)
     write_csv(beside(findings.table.cells, answers), out)

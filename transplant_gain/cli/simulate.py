@@ -12,6 +12,7 @@ from model_store.errors import InputError
 from transplant_gain.cli.terminal import progress
 
 Options = Mapping[str, object]
+Plain = Annotated[bool, typer.Option("--plain", help="Leave the kidney list's dates and failing grafts out.")]
 
 
 def simulate(
@@ -41,6 +42,7 @@ def simulate(
             metavar="FILE.toml", help="Also write train's options to this new file, with labels and units."
         ),
     ] = None,
+    plain: Plain = False,
 ) -> None:
     """Write a simulated cohort, in years, and say which options of train read it."""
     from training import simulation
@@ -52,10 +54,10 @@ def simulate(
         raise InputError("The cohort is written as CSV. Give --out a name that ends in .csv.")
     if config and (config.exists() or not config.parent.is_dir() or config.resolve() == out.resolve()):
         raise InputError(f"--config {config} should name a new file in a folder that exists.")
-    cohort = simulation.simulate(name, n, seed, censoring)
+    cohort = simulation.simulate(name, n, seed, censoring, plain)
     write_csv(cohort, out)
     options: Options
-    if design := simulation.LISTS.get(name):
+    if design := simulation.list_named(name, plain):
         transplants, declarations = cohort["transplanted"].sum(), design.declarations
         options = {**design.options, "horizon": design.horizon, "offers": True}
     else:

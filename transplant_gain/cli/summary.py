@@ -21,6 +21,7 @@ from model_store.card_phrases import (
     decision_time_lines,
     duration_decimals,
     effect_lines,
+    grafts_in_words,
     not_estimable,
     trends,
     typical_organ,
@@ -78,6 +79,8 @@ def show_summary(card: Card) -> None:
         f"{card.deaths_waiting + card.deaths_transplanted:,} deaths ({card.deaths_waiting:,} while waiting, "
         f"{card.deaths_transplanted:,} after transplant)."
     )
+    if card.grafts:
+        show(grafts_in_words(card))
     show(
         f"Default horizon: {card.horizon:g} {card.time_unit}. Indices: {card.indices}. "
         f"Smoother: {card.smoother}."
@@ -145,6 +148,14 @@ def _show_effects(card: Card) -> None:
             subsequent_indent="  ",
         )
     )
+    if card.grafts:
+        show("\nWhat each does to the hazard of graft failure")
+        failures = [
+            (line.title, line.comparison, cell(ratio, ".2f"))
+            for line in effect_lines(card)
+            if (ratio := line.contrast.hazard_ratio_graft_failure)
+        ]
+        show_table([("", "", "hazard ratio"), *failures], "<<>")
     if curves := curve_lines(card):
         show("\nAlong each numeric covariate")
         table(curves)

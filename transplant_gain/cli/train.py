@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _SUMMARY = {
     *("patients", "transplants", "deaths_waiting", "deaths_transplanted", "indices", "time_unit", "horizon"),
     *("smoother", "departures", "age", "effects", "warnings", "coefficients", "index_candidates"),
-    *("bootstrap", "flow", "decision_times", "offers", "as_of", "calendar"),
+    *("bootstrap", "flow", "decision_times", "offers", "grafts", "as_of", "calendar"),
 }
 
 

@@ -32,6 +32,7 @@ _SCHEMA = {
 
 def effects_frame(model: Model) -> pl.DataFrame:
     card, lines = model.card, []
+    of_grafts = ("hazard_ratio_graft_failure",) * bool(card.grafts)
     for effect in effects_of(card):
         name, marks = effect.covariate, contrast_marks(model, effect.covariate, effect.contrasts)
         # An organ does nothing while waiting, so that ratio is 1 and no estimate.
@@ -39,7 +40,7 @@ def effects_frame(model: Model) -> pl.DataFrame:
         for contrast, sparse, extrapolated in zip(effect.contrasts, *marks, strict=True):
             numbers = {
                 measure + part: getattr(getattr(contrast, measure), limit)
-                for measure in measures
+                for measure in measures + of_grafts
                 for part, limit in _LIMITS.items()
             }
             words = {
@@ -52,7 +53,7 @@ def effects_frame(model: Model) -> pl.DataFrame:
             lines.append(
                 words | numbers | context | {"sparse": bool(sparse), "extrapolated": bool(extrapolated)}
             )
-    return pl.DataFrame(lines, _SCHEMA)
+    return pl.DataFrame(lines, _SCHEMA | {name + part: pl.Float64 for name in of_grafts for part in _LIMITS})
 
 
 def predates_effects(card: Card) -> bool:
@@ -121,6 +122,7 @@ def display(model: Model) -> str:
         gain_format=f"+z.{card_phrases.duration_decimals(card)}f",
         no_effects=NO_EFFECTS if predates_effects(card) else "No covariate varies, so there are no effects.",
         offers_assume=OFFERS_ASSUME,
+        grafts=card_phrases.grafts_in_words(card),
         format=format,
     )
     return printable(fragment)

@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from model_store.answering.answers import QUANTITIES
+from model_store.answering.answers import OF_GRAFTS, QUANTITIES
 from model_store.answering.explanation import explain, parse_reference
 from model_store.errors import InputError, QueryError
 from model_store.queries.query import Query
 from training.reading.options import Dialect
-from training.reading.queries import RawQuery, checked_rows, warnings_in_a_cell
+from training.reading.queries import WEIGHT_USED, RawQuery, checked_rows, warnings_in_a_cell
 from transplant_gain.messages import spelled, warn
 from transplant_gain.notebook.effects import as_text
 from transplant_gain.notebook.frames import long_frame
@@ -22,6 +22,10 @@ _SCHEMA = {
     **dict.fromkeys(("warnings", "reference_warnings"), pl.String),
 }
 _LIMITS = dict.fromkeys(("gain_lower", "gain_upper"), pl.Float64)
+_FORMS = ("{}", "{}_lower", "{}_upper", "total_{}", "reference_{}")
+_OF_GRAFTS = dict.fromkeys(
+    (*(form.format(name) for name in OF_GRAFTS for form in _FORMS), WEIGHT_USED), pl.Float64
+)
 
 
 def explanation_frame(asked: QueryRows, reference: object) -> Any:
@@ -41,15 +45,17 @@ def explanation_frame(asked: QueryRows, reference: object) -> Any:
                 "value": [as_text(own[name]) for name in found.covariates],
                 "reference": [as_text(usual[name]) for name in found.covariates],
                 **found.contributions,
-                "total_gain": found.gain.estimate.item(),
-                "reference_gain": found.reference_gain,
+                **{f"total_{name}": band.estimate.item() for name, band in found.totals.items()},
+                **{f"reference_{name}": value for name, value in found.references.items()},
+                **({WEIGHT_USED: row.query.dialysis_weight} if model.card.grafts else {}),
                 "sampling_error": found.sampling_error,
                 "warnings": warnings_in_a_cell(found.warnings, spelled),
                 "reference_warnings": warnings_in_a_cell(found.reference_warnings, spelled),
                 **(found.limits or dict.fromkeys(_LIMITS)),
             }
         )
-    return long_frame(asked, rows, errors, parts, _SCHEMA | _LIMITS, last=list(_LIMITS))
+    newer = _LIMITS | (_OF_GRAFTS if model.card.grafts else {})
+    return long_frame(asked, rows, errors, parts, _SCHEMA | newer, last=list(newer))
 
 
 def _reference(asked: QueryRows, reference: object) -> tuple[Mapping[str, object], Query]:

@@ -8,7 +8,7 @@ import polars as pl
 
 from model_store.arrays import Floats, Integers
 from model_store.uncertainty.bands import Band
-from training.reading.queries import answer_rows, horizon_in_a_cell, out_of_the_way
+from training.reading.queries import WEIGHT_USED, answer_rows, horizon_in_a_cell, out_of_the_way
 from training.reading.tables import is_pandas
 from transplant_gain.messages import spelled
 from transplant_gain.notebook.queries import QueryRows, Row
@@ -72,6 +72,15 @@ def context_columns(asked: QueryRows, horizons: pl.Expr | Sequence[str | None]) 
         "horizon_used": horizons,
         "model_warnings": pl.lit(" | ".join(asked.model.warning_codes) or None, pl.String),
     }
+
+
+def with_weight(asked: QueryRows, answers: pl.DataFrame, weights: Sequence[float | None]) -> pl.DataFrame:
+    """With the weight of dialysis that each row used, if the model has a use for one."""
+    return (
+        answers.with_columns(pl.Series(WEIGHT_USED, weights, pl.Float64))
+        if asked.model.card.grafts
+        else answers
+    )
 
 
 def beside_their_queries(

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from model_store.answering.answers import DIFFERENCES, QUANTITIES, Offer
+from model_store.answering.answers import DIFFERENCES, OF_OFFERS, quantities
 from model_store.answering.averages import averages
 from model_store.answering.ranking import rank
 from model_store.answering.warnings import IMPLAUSIBLE, doubted
 from model_store.arrays import Floats
 from model_store.errors import InputError, QueryError
-from model_store.model import NO_OFFERS
 from model_store.queries.encoding import IMPLAUSIBLE_VALUE
 from model_store.queries.query import Queries, Query
 from model_store.uncertainty.bands import Band
@@ -22,18 +21,16 @@ from training.reading.options import suggestion
 from training.reading.queries import horizon_in_a_cell, warnings_in_a_cell
 from training.reading.tables import is_pandas
 from transplant_gain.messages import spelled, warn
-from transplant_gain.notebook.frames import band_columns, beside_their_queries, context_columns
+from transplant_gain.notebook.frames import band_columns, beside_their_queries, context_columns, with_weight
 from transplant_gain.notebook.queries import QueryRows, Row, query_rows
 from transplant_gain.notebook.records import plain
 
-_ALL = (*QUANTITIES, *Offer._fields)
-
 
 def draws_array(asked: QueryRows, n: object, quantity: object, seed: object) -> Floats:
-    name = _one_of("quantity", quantity, _ALL)
+    name = _one_of("quantity", quantity, quantities(offers=True, grafts=True))
     draws = Draws(_whole("n", n, least=1), _whole("seed", seed, least=0))
     asked.model.require_draws()
-    rows, errors = _needing_offers(asked, name in Offer._fields).rows()
+    rows, errors = _needing(asked, name).rows()
     asked.warn_of_failures(errors)
     found = np.full((len(errors), draws.count), np.nan)
     if rows:
@@ -58,7 +55,7 @@ def averages_frame(asked: QueryRows, by: str | Sequence[str]) -> Any:
     positions, queries = [row.position for row in rows], Queries.stack([row.query for row in rows])
     groups = _groups(asked.given, names, positions)
     firsts = np.unique(groups, return_index=True)[1]
-    for field, values in (("horizon", queries.horizon), ("level", queries.level)):
+    for field, values in ((name, getattr(queries, name)) for name in ("horizon", "level", "dialysis_weight")):
         if (values != values[firsts][groups]).any():
             raise InputError(f"The queries of one group differ in `{field}`. Give one, or add it to `by`.")
     _warn_of_answers(asked, queries)
@@ -66,6 +63,7 @@ def averages_frame(asked: QueryRows, by: str | Sequence[str]) -> Any:
         {"patients": np.bincount(groups)}
         | band_columns(averages(asked.model, queries, groups, asked.options.offers))
     ).with_columns(**context_columns(asked, [horizon_in_a_cell(rows[first].query) for first in firsts]))
+    answers = with_weight(asked, answers, queries.dialysis_weight[firsts].tolist())
     frame = beside_their_queries(asked.given, np.array(positions)[firsts], answers, names)
     return frame.reset_index(drop=True) if is_pandas(frame) else frame
 
@@ -77,13 +75,14 @@ def ranking_frame(asked: QueryRows, donor: object, by: object, top: object, inte
         raise InputError("`rank_intervals` should be True or False.")
     if intervals:
         asked.model.require_draws()
-    if asked.options.offers and name == "gain":
-        raise InputError('To rank against staying on the list, give by="advantage" in place of `offers`.')
+    if asked.options.offers and name not in OF_OFFERS:
+        instead = name.replace("gain", "advantage")
+        raise InputError(f'To rank against staying on the list, give by="{instead}" in place of `offers`.')
     _give_donor(asked, donor)
-    rows, errors = _rankable(asked, *_plausible(*_needing_offers(asked, name == "advantage").rows()))
+    rows, errors = _rankable(asked, *_plausible(*_needing(asked, name).rows()))
     asked.warn_of_failures(errors)
 
-    shown = QUANTITIES + Offer._fields * (name == "advantage")
+    shown = quantities(name in OF_OFFERS, bool(asked.model.card.grafts))
     order, warnings = np.zeros(0, np.intp), []
     bands, extra = dict.fromkeys(shown, Band(*np.empty((4, 0)))), dict[str, Any]()
     if rows:
@@ -100,6 +99,9 @@ def ranking_frame(asked: QueryRows, donor: object, by: object, top: object, inte
     left_out = pl.DataFrame({"error": [errors[position] for position in refused]}, {"error": pl.String})
     horizons = [horizon_in_a_cell(row.query) for row in rows[:1]] * len(order) + [None] * len(refused)
     table = pl.concat([ranked, left_out], how="diagonal").with_columns(**context_columns(asked, horizons))
+    table = with_weight(
+        asked, table, [rows[row].query.dialysis_weight for row in order] + [None] * len(refused)
+    )
     positions = np.array([*(rows[row].position for row in order), *refused], np.intp)
     return beside_their_queries(asked.given, positions, table)
 
@@ -116,10 +118,10 @@ def _whole(keyword: str, value: object, least: int) -> int:
     return int(value)
 
 
-def _needing_offers(asked: QueryRows, needed: bool) -> QueryRows:
-    if needed and not asked.model.card.offers:
-        raise QueryError([NO_OFFERS])
-    asked.options = asked.options.model_copy(update={"offers": needed})
+def _needing(asked: QueryRows, quantity: str) -> QueryRows:
+    if problems := asked.model.lacks(quantity):
+        raise QueryError(problems)
+    asked.options = asked.options.model_copy(update={"offers": quantity in OF_OFFERS})
     return asked
 
 
@@ -197,6 +199,7 @@ def _rankable(
         return {
             "horizon": query.horizon,
             "level": query.level,
+            "dialysis_weight": query.dialysis_weight,
             "organ": [query.terms[t] for t in donor_terms],
         }
 

@@ -88,7 +88,10 @@ class QueryRows:
 def query_rows(model: Model, queries: Any, keywords: Mapping[str, object]) -> QueryRows:
     """Raises InputError for a fault in the keywords, or in the queries as a whole."""
     refuse_unknown(keywords, [*QUERY_COLUMNS, *QueryOptions.model_fields])
-    rest = {name: plain(value) if name == "offers" else value for name, value in keywords.items()}
+    rest = {
+        name: plain(value) if name in ("offers", "dialysis_weight") else value
+        for name, value in keywords.items()
+    }
     fields = {name: value for name in QUERY_COLUMNS if (value := rest.pop(name, None)) is not None}
     options = validated(QueryOptions, rest)
 

@@ -14,10 +14,10 @@ import polars as pl
 from model_store.card import Card
 from model_store.errors import InputError
 from training.reading.findings import listing
-from training.reading.queries import QUERY_COLUMNS
+from training.reading.queries import QUERY_COLUMNS, WEIGHT
 from training.reading.tables.table import loose
 
-_OF_A_REQUEST = ("patient", "donor", *QUERY_COLUMNS, "time_unit", "id")
+_OF_A_REQUEST = ("patient", "donor", *QUERY_COLUMNS, WEIGHT, "time_unit", "id")
 
 
 class Records(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from model_store.answering.survival import ALWAYS, GRAFT_CURVES, OF_STAYING
 from model_store.answering.warnings import Warnings
 from model_store.arrays import Flags, Floats
 from model_store.errors import InputError
@@ -19,9 +20,6 @@ from transplant_gain.messages import spelled
 from transplant_gain.notebook.frames import band_columns, long_frame
 from transplant_gain.notebook.queries import QueryRows
 from transplant_gain.notebook.records import plain
-
-_ALWAYS = ("with_transplant", "without_transplant", "difference", "hazard_ratio")
-_OF_OFFERS = ("staying_listed", "chance_of_transplant")
 
 
 class Marks(NamedTuple):
@@ -54,7 +52,8 @@ def survival_frame(asked: QueryRows, times: object) -> Any:
             {"time": found.times, **band_columns(found.bands), **marks._asdict(), "warnings": warnings}
         )
     empty = Band(*np.empty((4, 0)))
-    numbers = ["time", *band_columns(dict.fromkeys(_ALWAYS + _OF_OFFERS * offers, empty))]
+    names = ALWAYS + OF_STAYING * offers + GRAFT_CURVES[: 1 + offers] * bool(asked.model.card.grafts)
+    numbers = ["time", *band_columns(dict.fromkeys(names, empty))]
     schema = dict.fromkeys(numbers, pl.Float64) | dict.fromkeys(Marks._fields, pl.Boolean)
     return long_frame(asked, rows, errors, parts, {**schema, "warnings": pl.String})
 
@@ -65,6 +64,7 @@ def curves(model: Model, query: Query, times: Floats | None, offers: bool) -> Cu
     own, elapsed = queries.in_model_unit(), found.times / query.scale
     transplant, never = model.courses(own)
     marks = {"with_transplant": _marks(transplant, elapsed), "without_transplant": _marks(never, elapsed)}
+    marks["graft_survival"] = marks["with_transplant"]
     if offers:
         # Those who stay move from one state to the other, so few are at risk only where both have few.
         staying = model.staying(own)
@@ -72,8 +72,7 @@ def curves(model: Model, query: Query, times: Floats | None, offers: bool) -> Cu
         marks["staying_listed"] = Marks(
             listed.sparse & later.sparse, listed.extrapolated | later.extrapolated
         )
-    bands = {name: getattr(found, name) for name in _ALWAYS + _OF_OFFERS * offers}
-    return Curves(found.times, bands, marks, found.warnings)
+    return Curves(found.times, found.bands, marks, found.warnings)
 
 
 def read_times(times: Any) -> Floats | None:

@@ -1,5 +1,7 @@
 """The demo's list. The frail are passed over, then made inactive or removed."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from numpy.random import Generator
@@ -7,6 +9,7 @@ from scipy.special import expit
 
 from model_store.arrays import Flags, Floats
 from training.simulation.lists.graded import Graded
+from training.simulation.lists.grafts import GraftLoss
 from training.simulation.lists.health import Traits
 from training.simulation.lists.rates import Organ, Rates
 from training.simulation.lists.waiting_list import WaitingList
@@ -96,4 +99,16 @@ KIDNEY = WaitingList(
         "kdri": {"label": "Kidney donor risk index (KDRI)", "minimum": 0},
         "dcd": {"label": "Donation after circulatory death"},
     },
+)
+
+# The young lose grafts most, as do the sensitised and those with a poor organ.
+_POOR_ORGAN = pl.col("kdri") ** 1.2 * (1 + 0.15 * pl.col("dcd"))
+KIDNEY_WITH_GRAFTS = replace(
+    KIDNEY,
+    grafts=GraftLoss(
+        at_once=0.015 * _POOR_ORGAN,
+        wear=0.016 * _POOR_ORGAN * (-0.035 * (pl.col("age") - 52) + 0.004 * pl.col("cpra")).exp(),
+        ahead_of_death=0.35,
+        lead=2.5,
+    ),
 )

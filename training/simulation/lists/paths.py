@@ -75,7 +75,7 @@ def _after_transplant(
     now: Floats,
     end: Floats,
 ) -> pl.DataFrame:
-    """The columns in which a recipient's transplanted row differs from their last row of waiting."""
+    """The columns in which a transplanted row differs from the last of waiting. `dies` is uncensored."""
     count, traits, level = len(recipients), traits.at(recipients), level[:, recipients]
     wait, end = now[recipients], end[recipients]
     drawn = rates.organ(traits, rng.standard_normal(count), rng.random(count) < rates.flagged_organs)
@@ -87,4 +87,4 @@ def _after_transplant(
     complicated = rng.random(count) < rates.complication(traits, level, organ)
     death = wait + np.where(complicated, unit / COMPLICATION_RATE, gompertz)
     outcome = {"stop": np.minimum(death, end), "event": death <= end, "transplanted": np.ones(count, bool)}
-    return pl.DataFrame({"start": wait, **outcome, **organ})
+    return pl.DataFrame({"start": wait, "dies": death, **outcome, **organ})

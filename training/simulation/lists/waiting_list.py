@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
+from training.simulation.lists.grafts import COLUMNS, GraftLoss, listing_dates
 from training.simulation.lists.health import Traits
 from training.simulation.lists.paths import follow
 from training.simulation.lists.rates import Rates
@@ -26,6 +27,7 @@ class WaitingList:
     donor: tuple[str, ...]
     declarations: dict[str, dict[str, str | float]]  # a `[covariate.x]` table for each, the donor's included
     flags: tuple[str, ...] = ()  # which of "inactive" and "removed" the file has
+    grafts: GraftLoss | None = None  # with it, the file has their failures, and dates of listing
 
     @property
     def covariates(self) -> list[str]:
@@ -37,6 +39,7 @@ class WaitingList:
         """The options of `fit` that read a sample. Add `covariate=declarations` for labels and units."""
         return {
             **{role: role for role in ("start", "stop", "transplanted", *self.flags)},
+            **(COLUMNS if self.grafts else {}),
             "covariates": self.covariates,
             "updated": list(self.rates.health.markers),
             "donor": list(self.donor),
@@ -113,4 +116,8 @@ class WaitingList:
         rows = follow(rng, self.rates, traits, level, health.read(rng, level), np.zeros(n), end)
         outcomes = ("start", "stop", "event", "transplanted", *self.flags)
         rows = rows.hstack(patients[rows["id"]])
-        return rows.select(pl.col("id") + 1, *outcomes, *self.covariates, *self.donor)
+        further = {}
+        if self.grafts:
+            own = listing_dates(end)[rows["id"]], self.grafts.failed(rng, rows)
+            further = dict(zip(COLUMNS.values(), own, strict=True))
+        return rows.select(pl.col("id") + 1, *outcomes, *self.covariates, *self.donor, **further)

@@ -15,7 +15,7 @@ from model_store.model import Model
 from transplant_gain.cli.terminal import printable
 from transplant_gain.notebook.survival import Marks
 
-BLUE, GREEN, ORANGE, GREY = "#0b62a4", "#1c6b58", "#a84b06", "#778592"
+BLUE, GREEN, ORANGE, PURPLE, GREY = "#0b62a4", "#1c6b58", "#a84b06", "#6d4a9c", "#778592"
 
 _SPARSE, _EXTRAPOLATED = "Few comparable patients", "Extrapolated past follow-up"
 _SHADES: dict[str, dict[str, Any]] = {

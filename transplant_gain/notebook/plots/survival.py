@@ -3,13 +3,14 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from transplant_gain.notebook.plots.chart import BLUE, GREEN, ORANGE, Chart, Series, Style
+from transplant_gain.notebook.plots.chart import BLUE, GREEN, ORANGE, PURPLE, Chart, Series, Style
 from transplant_gain.notebook.plots.patients import Patients
 from transplant_gain.notebook.queries import QueryRows
 from transplant_gain.notebook.survival import curves, read_times
 
 _CHOICES = {
     "with_transplant": Style("With the transplant", BLUE),
+    "graft_survival": Style("With this graft working", PURPLE, "-.", "D"),
     "staying_listed": Style("Staying listed", GREEN, "--", "s"),
     "without_transplant": Style("Never transplanted", ORANGE, ":", "^"),
 }
