@@ -72,3 +72,20 @@ def test_a_configuration_that_exists_is_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="new file"):
         command("kidney", "--out", tmp_path / "list.csv", "--config", config)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["horizon = 2"]
+
+
+def test_the_kidney_list_gains_two_columns_that_plain_leaves_out(tmp_path):
+    for name, flags in (("full", []), ("plain", ["--plain"])):
+        said = run("simulate", "kidney", "--n", 400, "--out", tmp_path / f"{name}.csv", *flags).err
+        assert ("--listing-date listed --graft-failure graft_failed" in said) == (not flags)
+    full, plain = (
+        pl.read_csv(tmp_path / f"{name}.csv", infer_schema_length=None) for name in ("full", "plain")
+    )
+    assert full.drop("listed", "graft_failed").equals(plain)
+    failed = full.drop_nulls("graft_failed")
+    assert len(failed) > 20
+    assert (
+        failed.select(pl.col("transplanted") == 1, pl.col("graft_failed").is_between("start", "stop"))
+        .to_numpy()
+        .all()
+    )
