@@ -260,6 +260,7 @@ class ModelCard(Card):
     model: str = Field(description="The version.")
     model_warnings: list[str] = Field(description="The codes of `warnings`, as every answer gives them.")
     level: float = Field(description="The default confidence level.")
+    dialysis_weight: float = optional(f"The default. {_IF_GRAFTS}")
     interpretation: str = Field(description="What the gain does and does not show.")
 
 

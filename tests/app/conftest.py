@@ -33,6 +33,12 @@ def kidney_client(kidney_store):
         yield client
 
 
+@pytest.fixture(scope="module")
+def graft_client(graft_store):
+    with _client(graft_store.path, api_keys=None, api_keys_file=None) as client:
+        yield client
+
+
 @pytest.fixture
 def start(registry_store):
     """Start the application in this process with some settings. `peer` is only a label: nothing connects."""

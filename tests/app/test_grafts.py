@@ -18,8 +18,8 @@ OF_OFFERS = ("graft_time_staying", "quality_advantage")
 
 
 @pytest.fixture
-def client(start, graft_store):
-    return start(graft_store.path)
+def client(graft_client):
+    return graft_client
 
 
 @pytest.fixture

@@ -29,14 +29,15 @@ ROUTES = {
     "GET /metrics": "get_metrics",
 }
 
-CONTEXT = "model model_warnings time_unit horizon level"
-OPTIONS = "donor? horizon? level? time_unit?"
-POINT = "alive_time waiting_time gain with_transplant without_transplant warnings"
-OFFER = "advantage? staying_listed? chance_of_transplant?"
+CONTEXT = "model model_warnings time_unit horizon level dialysis_weight?"
+OPTIONS = "donor? horizon? level? time_unit? dialysis_weight?"
+GRAFTS, LATER_GRAFTS = "graft_time? quality_gain?", "graft_time_staying? quality_advantage?"
+POINT = f"alive_time waiting_time gain with_transplant without_transplant warnings {GRAFTS}"
+OFFER = f"advantage? staying_listed? chance_of_transplant? {LATER_GRAFTS}"
 FIELDS = {  # ? marks a field that may be left out
     "Query": f"id? patient alive_time waiting_time? {OPTIONS}",
     "BatchQuery": f"patient alive_time waiting_time? {OPTIONS} id?",
-    "BatchRequest": "queries time_unit? offers?",
+    "BatchRequest": "queries time_unit? offers? dialysis_weight?",
     "CurveRequest": f"id? patient alive_times waiting_time? {OPTIONS}",
     "SurfaceRequest": f"id? patient alive_times? waiting_times? {OPTIONS}",
     "SurvivalRequest": f"id? patient alive_time waiting_time? {OPTIONS} times? offers?",
@@ -49,7 +50,7 @@ FIELDS = {  # ? marks a field that may be left out
     "Band": "estimate standard_error lower upper",
     "Notice": "code message fields?",
     "GainReply": f"{POINT} {CONTEXT} index id? {OFFER}",
-    "OfferReply": f"id? {POINT} {CONTEXT} index {OFFER.replace('?', '')}",
+    "OfferReply": f"id? {POINT} {CONTEXT} index advantage staying_listed chance_of_transplant {LATER_GRAFTS}",
     "BatchReply": "model model_warnings results",
     "RefusedQuery": "error id?",
     "EntryError": "code message",
@@ -59,16 +60,17 @@ FIELDS = {  # ? marks a field that may be left out
     "CurveReply": f"id? {CONTEXT} points",
     "SurfaceReply": f"id? {CONTEXT} points",
     "SurvivalPoint": "time with_transplant without_transplant difference hazard_ratio staying_listed? "
-    "chance_of_transplant?",
+    "chance_of_transplant? graft_survival? graft_survival_staying?",
     "SurvivalReply": f"id? {CONTEXT} curve medians time_to_equal_risk time_to_equal_survival warnings",
-    "Medians": "with_transplant without_transplant staying_listed? chance_of_transplant?",
+    "Medians": "with_transplant without_transplant staying_listed? chance_of_transplant? graft_survival?",
     "Median": "estimate standard_error lower upper",
     "ExplainReply": f"id? {CONTEXT} alive_time waiting_time gain reference_gain contributions exact "
-    "sampling_error warnings reference_warnings",
-    "Contribution": "covariate gain with_transplant without_transplant gain_lower? gain_upper?",
+    f"sampling_error warnings reference_warnings {GRAFTS} reference_graft_time? reference_quality_gain?",
+    "Contribution": "covariate gain with_transplant without_transplant gain_lower? gain_upper? "
+    f"{GRAFTS} graft_time_lower? graft_time_upper? quality_gain_lower? quality_gain_upper?",
     "RankReply": f"{CONTEXT} ranking errors by",
     "RankedCandidate": f"id rank gain with_transplant without_transplant warnings {OFFER} "
-    "rank_lower? rank_upper? chance_in_top?",
+    f"rank_lower? rank_upper? chance_in_top? {GRAFTS}",
     "RefusedCandidate": "id code message",
     "VersionsReply": f"{CONTEXT} versions",
     "ModelVersion": "version saved active",
@@ -76,7 +78,8 @@ FIELDS = {  # ? marks a field that may be left out
     "Readiness": "status model",
     "Problem": "type title status code detail request_id errors?",
     "FieldError": "field code message",
-    "ModelCard": f"{CONTEXT} interpretation patients transplants deaths_waiting deaths_transplanted "
+    "Grafts": "failures deaths_after_failure after_failure_ratio",
+    "ModelCard": f"{CONTEXT} grafts? interpretation patients transplants deaths_waiting deaths_transplanted "
     "follow_up covariates indices smoother coefficients index_candidates index_distributions smoothing "
     "bootstrap? warnings example flow data_hash reading settings effects? departures? age? "
     "donor_covariates? decision_times? offers? as_of? calendar? software_version? "
@@ -86,7 +89,8 @@ FIELDS = {  # ? marks a field that may be left out
     "DecisionTimes": "count patients effective_patients changes_a_year inactive_share weighted_for "
     "weight_low weight_median weight_high weight_largest capped_share",
     "Effect": "covariate contrasts curve",
-    "Contrast": "value reference hazard_ratio_waiting hazard_ratio_transplanted gain_change",
+    "Contrast": "value reference hazard_ratio_waiting hazard_ratio_transplanted gain_change "
+    "hazard_ratio_graft_failure?",
     "Limits": "estimate lower upper",
     "Covariate": "name type nullable minimum? maximum? median? levels? pooled? shrunk? two_valued? "
     "label? unit? declared_minimum? declared_maximum? updated?",
@@ -125,6 +129,7 @@ def test_the_fields_are_pinned():
     [
         *(("client", operation) for operation in OPERATIONS if operation.path != "/v1/offer"),
         *(("kidney_client", operation) for operation in OPERATIONS),
+        *(("graft_client", operation) for operation in OPERATIONS),
     ],
     ids=lambda value: getattr(value, "name", value),
 )

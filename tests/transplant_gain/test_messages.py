@@ -15,7 +15,7 @@ from model_store.card import Notice
 from model_store.errors import InputError, Mention, worded
 from tests.training.reading.files import refusal, small_cohort
 from training.reading import ReadOptions
-from training.reading.options import flag, renaming
+from training.reading.options import QueryOptions, flag, renaming
 from training.settings import FitSettings
 from transplant_gain.messages import _PHRASES, spelled, spelled_notice
 
@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[2]
 FLAG = re.compile(r"--[a-z]")
 FOR_A_TERMINAL = re.compile(r"--[a-z{]|`(transplant-gain|models) ")
 COMMANDS_ONLY = "^training/(simulation|versions)"
-KEYWORDS = {*ReadOptions.model_fields, *FitSettings.model_fields}
+KEYWORDS = {*ReadOptions.model_fields, *FitSettings.model_fields, *QueryOptions.model_fields}
 KEYWORDS |= {*inspect.signature(tg.Model.report).parameters, *inspect.signature(tg.load).parameters}
 
 

@@ -197,6 +197,7 @@ def test_a_report_reads_changes_and_donors_as_training_did(write):
         return [Covariate.model_construct(name=name, type=kind) for name, kind in kinds.items()]
 
     card = SimpleNamespace(
+        grafts=None,
         reading=trained.reading,
         covariates=described(trained.covariates),
         donor_covariates=described(trained.donor),

@@ -80,7 +80,9 @@ def test_it_is_named_even_if_nearly_all_had_a_transplant():
 
 def test_a_model_remembers_the_layout_when_a_column_is_renamed():
     trained = read(FIRST_EVENT, layout="illness-death", covariates="")
-    card = SimpleNamespace(donor_covariates=(), reading=trained.reading, covariates=(), time_unit="days")
+    card = SimpleNamespace(
+        grafts=None, donor_covariates=(), reading=trained.reading, covariates=(), time_unit="days"
+    )
     assert_same(read_cohort_like(card, FIRST_EVENT.rename({"time": "t"}), {"time": "t"}), trained)
 
 

@@ -78,7 +78,7 @@ def test_a_store_with_a_users_model_is_left_as_it_is(folder, registry_store, tmp
     before = {file: file.read_bytes() for file in store.rglob("*") if file.is_file()}
     if state != "active":  # as if the demo had run here before
         shutil.copytree(folder / "models", store / "demo")
-    monkeypatch.setattr(DEMO, "train_demo_model", lambda _: Store(folder / "models").load())  # spares a fit
+    monkeypatch.setattr(DEMO, "train_demo_model", lambda *_: Store(folder / "models").load())  # spares a fit
     monkeypatch.chdir(tmp_path)
 
     done = run("demo", "--no-serve", "--store", "models")

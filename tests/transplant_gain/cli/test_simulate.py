@@ -34,7 +34,7 @@ def test_a_refusal_names_its_cause_and_writes_nothing(tmp_path, name, out, messa
 
 def test_a_list_is_written_with_the_options_that_read_it(tmp_path):
     out = tmp_path / "list.csv"
-    done = command("kidney", "--out", out, "--n", 200, "--seed", 7)
+    done = command("kidney", "--out", out, "--n", 200, "--seed", 7, "--plain")
     rows = pl.read_csv(out)
     assert rows.equals(simulate("kidney", 200, 7))
     assert f"200 patients, with {rows['kdri'].count()} transplants" in done.stderr
@@ -76,7 +76,7 @@ def test_a_configuration_that_exists_is_not_overwritten(tmp_path):
 
 def test_the_kidney_list_gains_two_columns_that_plain_leaves_out(tmp_path):
     for name, flags in (("full", []), ("plain", ["--plain"])):
-        said = run("simulate", "kidney", "--n", 400, "--out", tmp_path / f"{name}.csv", *flags).err
+        said = command("kidney", "--n", 400, "--out", tmp_path / f"{name}.csv", *flags).stderr
         assert ("--listing-date listed --graft-failure graft_failed" in said) == (not flags)
     full, plain = (
         pl.read_csv(tmp_path / f"{name}.csv", infer_schema_length=None) for name in ("full", "plain")
