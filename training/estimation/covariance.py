@@ -6,11 +6,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from model_store.arrays import Floats, Integers
+from model_store.multistate.transitions import DEATH_AFTER_FAILURE, GRAFT_FAILURE
 from training import tuning
 from training.estimation.layout import stack
 from training.estimation.likelihood import Fitted, derivatives
 from training.estimation.scoring import HazardFit, Solution
 from training.estimation.terms import Departure, Product
+from training.rows.risk_rows import RiskRows
 
 
 def clustered_covariance(solution: Solution) -> Floats:
@@ -52,7 +54,7 @@ def patient_scores(
     yield patients, scores
 
 
-def error_root(solution: Solution, covariance: Floats, bias_allowance: float, weighted: bool) -> Floats:
+def error_root(solution: Solution, covariance: Floats, bias_allowance: float, rows: RiskRows) -> Floats:
     """R (coefficients, r), such that RRᵀ is the covariance with an allowance for smoothing bias.
 
     The priors pull the estimates by C P θ, with P their precision and θ the true coefficients. The covariance
@@ -65,6 +67,9 @@ def error_root(solution: Solution, covariance: Floats, bias_allowance: float, we
     departures = layout.positions(t for t in layout.terms if isinstance(t, Departure) and t.prior.estimated)
     squares, both = np.zeros(len(layout)), np.append(surface, departures)
     squares[both] -= tuning.PRIOR_GIVEN_UP * fit.variances[both]
+    if rows.transition in (GRAFT_FAILURE, DEATH_AFTER_FAILURE):
+        # Life already has the allowances of the first hazard of death, and with three it covers too often.
+        departures = departures[:0]
     squares[surface] += (bias_allowance * fit.coefficients[surface]) ** 2
     # Where the data have raised a departure's variance above its guess, they have seldom raised it enough.
     squares[departures] += tuning.FOUND_ALLOWANCE * np.maximum(fit.variances - layout.guess, 0)[departures]
@@ -72,7 +77,9 @@ def error_root(solution: Solution, covariance: Floats, bias_allowance: float, we
     # A covariate's bends are all shrunk the same way, so their biases add up.
     of_departures = tuning.DEPARTURE_ALLOWANCE * pull[:, departures] @ fit.coefficients[departures]
     root = np.column_stack([np.linalg.cholesky(total + np.diag(1e-10 * np.diag(covariance))), of_departures])
-    return root * (1 + tuning.HAZARD_ALLOWANCE * solution.leverage() + tuning.WEIGHTS_ALLOWANCE * weighted)
+    return root * (
+        1 + tuning.HAZARD_ALLOWANCE * solution.leverage() + tuning.WEIGHTS_ALLOWANCE * rows.stacked
+    )
 
 
 def response_to_beta(solution: Solution, beta_root: Floats) -> Floats:

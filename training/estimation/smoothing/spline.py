@@ -47,7 +47,7 @@ def smooth(
     root, response, levels = export.errors(
         fit,
         stored,
-        error_root(solution, posterior, bias_allowance, rows.stacked),
+        error_root(solution, posterior, bias_allowance, rows),
         response_to_beta(solution, beta_root),
         stretch,
     )

@@ -1,0 +1,1 @@
+"""The comparison as a page, and in words."""
