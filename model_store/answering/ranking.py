@@ -1,6 +1,6 @@
 """Put candidates for one organ in order, and say how sure each place is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import NamedTuple, TypeVar
@@ -36,29 +36,37 @@ def rank(model: Model, queries: Queries, by: str, top: int | None = None, interv
     """
     offers, count = by in OF_OFFERS, len(queries.alive_time)
 
-    def answered(some: Queries) -> Answers:
-        return Answers.join(_in_halves(lambda half: model.answer(some.take(half), offers), len(some.level)))
-
     # Errors take most of the time, so they are left out for those who may not be shown.
-    everyone = answered(queries) if top is None or 2 * top > count else None
+    everyone = answered(model, queries, offers) if top is None or 2 * top > count else None
     if everyone:
         difference = everyone.bands[by].estimate
         lives = 2 * everyone.with_transplant.estimate - difference
     else:
-        halves = _in_halves(lambda half: model.values(queries.take(half), DIFFERENCES[by]), count)
-        first, second = np.hstack(halves)
+        first, second = values_of(model, queries, DIFFERENCES[by])
         difference, lives = first - second, first + second
     if not np.isfinite(difference).all():
         raise FloatingPointError
     value = level_ties(difference, lives)
     order = np.lexsort((-queries.alive_time, -value))
     shown = order[:top]
-    answers = everyone.take(shown) if everyone else answered(queries.take(shown))
+    answers = everyone.take(shown) if everyone else answered(model, queries.take(shown), offers)
     bands = answers.bands | {by: answers.bands[by]._replace(estimate=value[shown])}
-    if not all(np.isfinite(part).all() for band in bands.values() for part in band):
-        raise FloatingPointError
     places = _intervals(model, queries.take(order), by, value[order], top) if intervals else {}
     return Ranking(shown, answers, bands, places)
+
+
+def answered(model: Model, queries: Queries, offers: bool) -> Answers:
+    """Raises FloatingPointError for a figure that is not finite."""
+    found = Answers.join(
+        _in_halves(lambda half: model.answer(queries.take(half), offers), len(queries.level))
+    )
+    if not all(np.isfinite(part).all() for band in found.bands.values() for part in band):
+        raise FloatingPointError
+    return found
+
+
+def values_of(model: Model, queries: Queries, names: Sequence[str]) -> Floats:
+    return np.hstack(_in_halves(lambda half: model.values(queries.take(half), names), len(queries.level)))
 
 
 def level_ties(gain: Floats, lives: Floats) -> Floats:

@@ -29,7 +29,11 @@ class Node(NamedTuple):
 
 
 def _comparison(compare: Callable[[Floats, Floats], Any]) -> Callable[[Floats, Floats], Floats]:
-    return lambda one, other: compare(one, other) + 0 * (one - other)
+    def compared(one: Floats, other: Floats) -> Floats:
+        found = np.asarray(compare(one, other), float)
+        return found if np.isfinite(one).all() and np.isfinite(other).all() else found + 0 * (one - other)
+
+    return compared
 
 
 def _truth(value: Floats) -> Floats:

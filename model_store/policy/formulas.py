@@ -90,7 +90,7 @@ class Names:
         self.covariates: list[str] = []
         self.answers: list[str] = []
         self.attributes: dict[str, Attribute] = {}
-        self.draws_lots = False
+        self.draws_lots = self.takes_percentiles = False
         for name in values:
             with at(source, f"values.{name}"):
                 if name in (WAITED, LOTTERY, AGE_NOW, *ANSWERS) or _as_a_name(name) in self._spelt:
@@ -136,6 +136,7 @@ class Names:
         if node.kind == "list":
             raise ValueError("has a list, which may only follow `in`")
         nodes, table = self._arguments(node)
+        self.takes_percentiles |= node.kind == "percentile"
         wanted = [True, number, number] if node.kind == "If" else [node.kind not in TAKE_TEXT] * len(nodes)
         parts = tuple(
             self._formula(own, as_number, depth + 1) for own, as_number in zip(nodes, wanted, strict=True)

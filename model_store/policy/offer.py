@@ -98,7 +98,7 @@ def offer(
     if not len(suited):
         return Offered(None, np.zeros((0, 0)), excluded, errors)
     everyone = cache(lambda: Scope(columns(np.arange(count)))) if len(suited) < count else None
-    verdict = rule.judge(Scope(columns(suited), everyone), len(suited))
+    verdict = rule.judge(Scope(columns(suited), everyone), suited.shape)
     excluded |= dict.fromkeys(suited[~verdict.eligible & ~verdict.undefined].tolist(), NOT_ELIGIBLE)
     named = [name for name in (*rule.names.covariates, *rule.names.attributes) if not name.startswith(DONOR)]
     for place in suited[verdict.undefined].tolist():

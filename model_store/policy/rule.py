@@ -66,14 +66,14 @@ class Rule:
             raise InputError("\n".join(slips))
         return self
 
-    def judge(self, scope: Scope, count: int) -> Verdict:
+    def judge(self, scope: Scope, shape: tuple[int, ...]) -> Verdict:
         with np.errstate(all="ignore"):
             keys = [scope.of(own) for own in self._order]
             eligible = scope.of(self._eligible) if self._eligible else None
-        keys = [key if key.ndim else np.full(count, key) for key in keys]
-        defined = np.isfinite(keys[0])
-        for key in keys[1:]:
+        defined = np.ones(shape, bool)
+        for key in keys:
             defined &= np.isfinite(key)
+        keys = [key if key.shape == shape else np.broadcast_to(key, shape) for key in keys]
         if eligible is None:
             return Verdict(defined, ~defined, keys)
         defined &= np.isfinite(eligible)
