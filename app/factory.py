@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from functools import partial
 from http import HTTPStatus
 
@@ -24,18 +24,20 @@ from app.guards.sites import SiteGuard
 from app.monitoring.exchange import SCOPE_KEY, Observer, refuse
 from app.monitoring.logs import log, logger, printable
 from app.monitoring.metrics import METRICS_MEDIA_TYPE
+from app.policies import Policies, following_policies
 from app.prefix import WithoutPrefix, bare_prefix_route
 from app.problems import Refusal
 from app.schema.document import TITLE, openapi_document
 from app.schema.viewer import viewer_routes
 from app.settings import Settings, comma_separated
+from model_store.store import Store
 
 
-def create_app(settings: Settings, keys: Keys | None = None) -> FastAPI:
-    """Without `keys`, the application reads those that the settings name."""
+def create_app(settings: Settings, keys: Keys | None = None, policies: Policies | None = None) -> FastAPI:
+    """Without `keys` or `policies`, the application reads those that the settings name."""
     logger.setLevel(settings.log_level.upper())
     keys = keys or ConfiguredKeys(settings)
-    service = Service(settings, keys)
+    service = Service(settings, keys, policies or Policies(settings.policies, Store(settings.store)))
     app = FastAPI(
         title=TITLE,
         lifespan=partial(_lifespan, service, settings),
@@ -76,8 +78,14 @@ def create_app(settings: Settings, keys: Keys | None = None) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(service: Service, settings: Settings, app: FastAPI) -> AsyncIterator[None]:
     keys = following(service.access.keys, lambda current: service.metrics.keys_stale.set(current.stale))
+    policies, stale = service.policies, service.metrics.policies_stale
+    rules = (
+        following_policies(policies, lambda: stale.set(policies.stale))
+        if settings.policies
+        else nullcontext()
+    )
     # The matrices are small: more BLAS threads would only take cores from other workers.
-    with threadpool_limits(1), keys:
+    with threadpool_limits(1), keys, rules:
         await asyncio.to_thread(service.catalog.refresh)
         if service.catalog.active is None:
             log(logging.WARNING, "waiting_for_model", store=printable(settings.store.absolute()))

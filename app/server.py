@@ -21,9 +21,11 @@ from app.guards.keys import ConfiguredKeys, RelayedKeys
 from app.guards.protocol import GuardedProtocol
 from app.monitoring.audit import AuditLog
 from app.monitoring.logs import log, logging_config
+from app.policies import Policies
 from app.settings import Settings
 from app.workers import Supervisor, shared_state
 from model_store.errors import InputError
+from model_store.store import Store
 
 SHUTDOWN_SECONDS = 60
 KEEP_ALIVE_SECONDS = 75  # longer than load balancers' usual 60, so that they close idle connections first
@@ -33,18 +35,23 @@ def run(settings: Settings, announce: Callable[[str], None] | None = None) -> No
     """Serve. `announce` gets the address once the port is bound. Bad settings raise InputError first."""
     keys = ConfiguredKeys(settings)
     _check(settings, keys)
+    policies = Policies(settings.policies, Store(settings.store))
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
         if settings.workers == 1:
-            server = uvicorn.Server(_config(settings, keys))
+            server = uvicorn.Server(_config(settings, keys, policies))
             stack.enter_context(_stopping_quietly(server))
             serve: Callable[[], None] = partial(server.run, [listener])
         else:
-            relayed_keys = stack.enter_context(shared_state(keys))
-            serve = Supervisor(_config(settings, relayed_keys), [listener]).run
+            relayed_keys, mirror = stack.enter_context(
+                shared_state(keys, policies if settings.policies else None)
+            )
+            serve = Supervisor(_config(settings, relayed_keys, mirror), [listener]).run
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         url = f"{'https' if settings.tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
         log(logging.INFO, "listening", url=url, workers=settings.workers)
+        if settings.policies:
+            policies.announce()
         if settings.allow_anonymous and not (keys.current.digests or settings.allowed_hosts):
             advice = "A web page in any browser that reaches the service can call it. Set --allowed-hosts."
             log(logging.WARNING, "any_host_allowed", message=advice)
@@ -54,9 +61,11 @@ def run(settings: Settings, announce: Callable[[str], None] | None = None) -> No
     log(logging.INFO, "stopped")
 
 
-def _config(settings: Settings, keys: ConfiguredKeys | Path) -> uvicorn.Config:
+def _config(
+    settings: Settings, keys: ConfiguredKeys | Path, policies: Policies | Path | None
+) -> uvicorn.Config:
     return uvicorn.Config(
-        partial(_worker_app, settings, keys),
+        partial(_worker_app, settings, keys, policies),
         factory=True,
         workers=settings.workers,
         http=GuardedProtocol,
@@ -76,8 +85,12 @@ def _config(settings: Settings, keys: ConfiguredKeys | Path) -> uvicorn.Config:
     )
 
 
-def _worker_app(settings: Settings, keys: ConfiguredKeys | Path) -> FastAPI:
-    app = create_app(settings, RelayedKeys(keys) if isinstance(keys, Path) else keys)
+def _worker_app(settings: Settings, keys: ConfiguredKeys | Path, policies: Policies | Path | None) -> FastAPI:
+    app = create_app(
+        settings,
+        RelayedKeys(keys) if isinstance(keys, Path) else keys,
+        Policies(policies, None) if isinstance(policies, Path) else policies,
+    )
     # While a batch runs, the event loop waits this long each time it needs the interpreter lock.
     sys.setswitchinterval(0.001)
     gc.freeze()  # or each full collection would walk every imported module, with all requests held

@@ -30,6 +30,7 @@ class Settings(BaseSettings):
     port: int = Field(default=8000, ge=0, le=65535)
     workers: int = Field(default=1, ge=1, le=256)
     root_path: str = ""
+    policies: Path | None = None
 
     api_keys: SecretStr | None = None
     api_keys_file: Path | None = None

@@ -14,6 +14,7 @@ from uvicorn.supervisors import Multiprocess
 from app.guards.keys import ConfiguredKeys, Relay, following
 from app.monitoring.logs import log
 from app.monitoring.metrics import FOLDER_VARIABLE
+from app.policies import Policies, following_policies
 
 
 class Supervisor(Multiprocess):
@@ -38,8 +39,8 @@ class Supervisor(Multiprocess):
 
 
 @contextmanager
-def shared_state(keys: ConfiguredKeys) -> Iterator[Path]:
-    """A fresh, private folder for the workers' counts and keys. Yields the file that has the keys."""
+def shared_state(keys: ConfiguredKeys, policies: Policies | None) -> Iterator[tuple[Path, Path | None]]:
+    """A fresh, private folder for the workers' counts, keys and policies. Yields where the last two are."""
     previous = os.environ.get(FOLDER_VARIABLE)
     with ExitStack() as stack:
         folder = stack.enter_context(TemporaryDirectory(prefix="transplant-gain-", dir=previous or None))
@@ -50,4 +51,8 @@ def shared_state(keys: ConfiguredKeys) -> Iterator[Path]:
             stack.callback(os.environ.update, {FOLDER_VARIABLE: previous})
         relay = Relay(Path(folder, "keys.json"), keys.current)
         stack.enter_context(following(keys, relay.send))
-        yield relay.path
+        mirror = Path(folder, "policies")
+        if policies:
+            policies.mirror(mirror)
+            stack.enter_context(following_policies(policies, lambda: policies.mirror(mirror)))
+        yield relay.path, mirror if policies else None

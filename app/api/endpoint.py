@@ -21,6 +21,7 @@ from app.guards.limits import MAX_QUERY_BYTES, MAX_SHORT_BYTES, MIB, TRANSFER_SE
 from app.monitoring.audit import AuditLog
 from app.monitoring.exchange import SCOPE_KEY, Exchange
 from app.monitoring.metrics import Metrics
+from app.policies import Policies
 from app.problems import invalid_query, unprocessable
 from app.settings import Settings
 from model_store.errors import QueryError
@@ -31,7 +32,8 @@ from model_store.store import Store
 class Service:
     """What the requests of one worker share."""
 
-    def __init__(self, settings: Settings, keys: Keys) -> None:
+    def __init__(self, settings: Settings, keys: Keys, policies: Policies) -> None:
+        self.policies = policies
         self.access = Access(keys, settings.allow_anonymous)
         self.audit = AuditLog(settings.audit_log, settings.workers) if settings.audit_log else None
         self.metrics = Metrics()
@@ -71,7 +73,7 @@ class Endpoint:
 
         with ExitStack() as held:
             if isinstance(operation, Get):
-                result = await operation.answer(model, service.catalog)
+                result = await operation.answer(model, service.catalog, service.policies.current)
             else:
                 limit = service.max_body if operation.large_body else MAX_QUERY_BYTES
                 declared = exchange.headers.get(b"content-length")
@@ -84,7 +86,9 @@ class Endpoint:
     ) -> Result:
         service = self._service
         try:
-            work = partial(operation.answer, model, body)
+            work = partial(
+                operation.answer, model, body, *[service.policies.current] * operation.takes_policies
+            )
             outcome = work() if self._on_loop else await service.lane(body).run(work, receive)
             result = outcome if isinstance(outcome, Result) else await outcome
         except QueryError as error:

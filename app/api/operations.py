@@ -1,6 +1,6 @@
 """The table of /v1 routes, from which both the router and the schema are built."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 
 from pydantic import BaseModel
@@ -10,6 +10,7 @@ from app.api.results import Result
 from app.catalog import Catalog
 from app.schema import replies, requests
 from model_store.model import Model
+from model_store.policy.file import Policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,13 +26,14 @@ class Operation:
 class Post(Operation):
     request: type[BaseModel]
     # As in FastAPI, a coroutine runs on the event loop and a plain function in a thread.
-    answer: Callable[[Model, bytearray], Result | Awaitable[Result]]
+    answer: Callable[..., Result | Awaitable[Result]]  # from the model and the body
+    takes_policies: bool = False  # and then those in force
     large_body: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Get(Operation):
-    answer: Callable[[Model, Catalog], Awaitable[Result]]
+    answer: Callable[[Model, Catalog, Mapping[str, Policy]], Awaitable[Result]]
 
 
 OPERATIONS: tuple[Post | Get, ...] = (
@@ -109,10 +111,12 @@ OPERATIONS: tuple[Post | Get, ...] = (
         description="Largest first, under one horizon and one weight for all. Of equal ones the longer "
         "`alive_time` comes first, and then the earlier in the request. A candidate who can't be scored, who "
         "has an implausible value, or whose id is not unique, is listed in `errors` instead. A bad or "
-        "implausible `donor` refuses the whole request.",
+        "implausible `donor` refuses the whole request. The inactive, and those whom a `policy` rules out, "
+        "are in `excluded`.",
         request=requests.RankRequest,
         reply=replies.RankReply,
         answer=rank.rank,
+        takes_policies=True,
         large_body=True,
     ),
     Get(
@@ -131,5 +135,13 @@ OPERATIONS: tuple[Post | Get, ...] = (
         description="Any of them can be asked for with `?model=`.",
         reply=replies.VersionsReply,
         answer=models.versions,
+    ),
+    Get(
+        path="/v1/policies",
+        name="list_policies",
+        summary="The policies in force",
+        description="Each can be named in a ranking, and needs some values of the candidates and the organ.",
+        reply=replies.PoliciesReply,
+        answer=models.policies,
     ),
 )

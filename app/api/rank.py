@@ -1,13 +1,14 @@
-"""/v1/rank: candidates in order of their gain, or their advantage, from an organ offered now."""
+"""/v1/rank: candidates for an organ offered now, in the order of an answer or of a policy."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import orjson
 
-from app.api.candidates import Candidates, usual_form
+from app.api.candidates import Candidates, nested_attributes, usual_form
 from app.api.checks import Fields, Shape, slips, value_faults
 from app.api.columns import json_objects, numbers
 from app.api.entries import CHUNK, chunks, json_items, json_object, read_entries
@@ -17,8 +18,12 @@ from app.schema import requests
 from model_store.answering import ranking
 from model_store.answering.answers import DIFFERENCES
 from model_store.answering.warnings import in_words
-from model_store.errors import Problem
+from model_store.arrays import Floats
+from model_store.errors import InputError, Problem
 from model_store.model import NO_DRAWS, Model
+from model_store.policy.file import Policy
+from model_store.policy.offer import INACTIVE, offer, organ_of, terms_of
+from model_store.policy.rule import Rule
 from model_store.queries.candidates import with_organ
 from model_store.queries.encoding import TYPICAL_DONOR
 from model_store.queries.query import Organ, parse_donor
@@ -29,39 +34,60 @@ _TYPICAL = in_words(TYPICAL_DONOR, {}, {})  # worded once, since every candidate
 _OPTIONS = ("horizon", "level", "time_unit", "dialysis_weight")
 
 
-def rank(model: Model, body: bytearray) -> Result:
+class _Asked(NamedTuple):
+    fields: Fields  # with any terms that the policy sets
+    organ: Organ
+    rule: Rule | None = None
+    of_organ: Mapping[str, object] = {}  # as the policy reads it
+
+
+def rank(model: Model, body: bytearray, policies: Mapping[str, Policy]) -> Result:
+    read_options = partial(_options, model, policies)
     candidates, options = read_entries(
-        body, "candidates", _RANK, partial(Candidates, model), partial(_options, model), usual_form(model)
+        body, "candidates", _RANK, partial(Candidates, model), read_options, usual_form(model)
     )
-    fields, organ = options
+    fields, organ, rule, of_organ = options
     asked = model.parse(model.card.example.patient, 0, **{name: fields.get(name) for name in _OPTIONS})
-    kept = np.flatnonzero(~np.isin(candidates.places, list(candidates.errors)))
+    sound = ~np.isin(candidates.places, list(candidates.errors))
+    inactive = np.array(candidates.inactive, object)[candidates.places].astype(bool)
+    excluded = dict.fromkeys(candidates.places[sound & inactive].tolist(), INACTIVE)
+    kept = np.flatnonzero(sound & ~inactive)
     queries = candidates.queries.take(kept) if len(kept) < len(candidates.places) else candidates.queries
     queries = queries._replace(
         **{name: np.full(len(kept), getattr(asked, name)) for name in ("horizon", "level", "dialysis_weight")}
     )
     if "donor" in fields:
         queries = with_organ(queries, model.encoding, organ)
-    by, entries = str(fields.get("by", "gain")), []
-    warnings: Counter[str] = Counter()
-    if len(kept):
-        found = ranking.rank(
-            model, queries, by, integer(fields.get("top")), fields.get("rank_intervals") is True
+
+    places, top = candidates.places[kept].tolist(), integer(fields.get("top"))
+    found, keys, by = None, None, {"by": str(fields.get("by", "gain"))}
+    if rule:
+        by = {"by": "policy", "policy": rule.policy.name, "policy_sha256": rule.policy.sha256}
+        found, keys, reasons, faults = offer(
+            model, rule, queries, partial(candidates.cells, kept), of_organ, top
         )
-        ids = [candidates.ids[place] for place in candidates.places[kept[found.order]].tolist()]
-        entries = list(_entries(found, ids, warnings))
+        excluded |= {places[row]: reason for row, reason in reasons.items()}
+        for row, fault in faults.items():
+            candidates.refuse(places[row], [fault])
+    elif len(kept):
+        found = ranking.rank(model, queries, by["by"], top, fields.get("rank_intervals") is True)
+
+    warnings: Counter[str] = Counter()
+    ids = [candidates.ids[places[row]] for row in found.order.tolist()] if found else []
     errors = [candidates.errors[place] for place in sorted(candidates.errors)]
+    left_out = ({"id": candidates.ids[place], "reason": excluded[place]} for place in sorted(excluded))
     reply = json_object(
-        context(model, asked.horizon, asked.level, asked.scale, asked.dialysis_weight) | {"by": by},
-        ranking=entries,
+        context(model, asked.horizon, asked.level, asked.scale, asked.dialysis_weight) | by,
+        ranking=_entries(found, keys, ids, warnings) if found else [],
+        excluded=map(json_items, chunks(left_out)),
         errors=map(json_items, chunks(errors)),
     )
     index = model.index.of(queries.terms) if len(kept) else NOBODY
     return Result(reply, index, warnings, Counter(error["code"] for error in errors))
 
 
-def _options(model: Model, fields: Fields, problems: list[Problem]) -> tuple[Fields, Organ]:
-    """The fields and their organ, which are sound unless `problems` has grown."""
+def _options(model: Model, policies: Mapping[str, Policy], fields: Fields, problems: list[Problem]) -> _Asked:
+    """They are sound unless `problems` has grown."""
     problems += value_faults(model, **{name: fields.get(name) for name in _OPTIONS})
     of_donor: list[Problem] = []
     organ = parse_donor(model.card, model.encoding, fields.get("donor"), of_donor)
@@ -76,10 +102,42 @@ def _options(model: Model, fields: Fields, problems: list[Problem]) -> tuple[Fie
         problems.append(Problem("rank_intervals", "invalid_type", "must be true or false"))
     elif intervals and not model.drawable:
         problems.append(NO_DRAWS)
-    return fields, organ
+    if not isinstance(attributes := fields.get("donor_attributes", {}), dict | None):
+        problems.append(Problem("donor_attributes", "invalid_type", "must be an object"))
+    else:
+        problems += nested_attributes("donor_attributes", attributes or {})
+    rule = _rule(model, policies, fields, problems) if fields.get("policy") is not None else None
+    if problems or not rule:
+        return _Asked(fields, organ)
+    scale = model.parse(model.card.example.patient, 0, time_unit=fields.get("time_unit")).scale
+    donor: Any = fields.get("donor")
+    of_organ = organ_of(rule, model, donor, cast(Fields, attributes), problems)
+    return _Asked(fields | terms_of(rule, fields, scale, problems), organ, rule, of_organ)
 
 
-def _entries(found: ranking.Ranking, ids: list[Id | None], codes: Counter[str]) -> Iterator[bytes]:
+def _rule(
+    model: Model, policies: Mapping[str, Policy], fields: Fields, problems: list[Problem]
+) -> Rule | None:
+    if "by" in fields:
+        problems.append(
+            Problem("by", "invalid_choice", "can't be given with a policy, which takes its place")
+        )
+    if fields.get("rank_intervals") is True:
+        problems.append(Problem("rank_intervals", "not_supported", "can't be had with a policy"))
+    if not isinstance(name := fields["policy"], str) or name not in policies:
+        known = f"must be one of: {', '.join(policies)}" if policies else "can't be had: none is served"
+        problems.append(Problem("policy", "invalid_choice", known))
+        return None
+    try:
+        return Rule(policies[name], model.card).refuse_slips()
+    except InputError as error:
+        problems.append(Problem("policy", "not_supported", f"does not fit this model. {error}"))
+        return None
+
+
+def _entries(
+    found: ranking.Ranking, keys: Floats | None, ids: list[Id | None], codes: Counter[str]
+) -> Iterator[bytes]:
     """Their warnings are counted in `codes`."""
     answers, places = found.answers, {"rank": 1 + np.arange(len(ids))} | found.intervals
     for start in range(0, len(ids), CHUNK):
@@ -95,6 +153,7 @@ def _entries(found: ranking.Ranking, ids: list[Id | None], codes: Counter[str]) 
         plain = {
             "id": list(map(orjson.dumps, ids[rows])),
             **{name: numbers(values[rows]) for name, values in places.items()},
+            **({} if keys is None else {"order_values": list(map(orjson.dumps, keys[rows].tolist()))}),
             "warnings": warnings,
         }
         yield json_objects(plain, {name: band.take(rows) for name, band in found.bands.items()})

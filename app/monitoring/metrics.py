@@ -75,6 +75,12 @@ class Metrics:
             multiprocess_mode="livemax",
             registry=registry,
         )
+        self.policies_stale = Gauge(
+            "transplant_gain_policies_stale",
+            "1 while a policy's file can't be used, and any earlier version of it is in force.",
+            multiprocess_mode="livemax",
+            registry=registry,
+        )
         self.keys_stale = Gauge(
             "transplant_gain_keys_stale",
             "1 while the API key file can't be used, and the keys that it last held are in force.",

@@ -34,7 +34,7 @@ _OF_A_FIELD = (
     *("already_transplanted", "invalid_choice", "invalid_id"),
 )
 FIELD_ERRORS = (*_OF_A_FIELD, *_OF_A_BODY)
-ENTRY_ERRORS = (*_OF_A_FIELD, "duplicate_id")
+ENTRY_ERRORS = (*_OF_A_FIELD, "duplicate_id", "policy_undefined")
 PROBLEMS = (
     *("bad_request", "unauthorized", "host_not_allowed", "origin_not_allowed", "unknown_model", "not_found"),
     *("method_not_allowed", "request_timeout", "body_too_large", "invalid_query", *_OF_A_BODY),

@@ -46,7 +46,7 @@ def _reply(model: Model, operation: Post, request: Json) -> bytes:
         queries = Queries.stack([model.parse(**request)])
         answers = model.answer(queries, offers=operation.path == "/v1/offer")
         return orjson.dumps(gains(model, queries, answers)[0])
-    result = operation.answer(model, bytearray(orjson.dumps(request)))
+    result = operation.answer(model, bytearray(orjson.dumps(request)), *[{}] * operation.takes_policies)
     assert isinstance(result, Result)
     return b"".join(result.parts)
 

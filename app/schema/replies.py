@@ -10,6 +10,7 @@ from app.schema.requests import optional
 from model_store.answering.answers import RankedBy
 from model_store.answering.shapley import MOST_EXACT
 from model_store.card import Card, Notice, TimeUnit
+from model_store.policy.offer import INACTIVE, NOT_ELIGIBLE, OTHER_BLOOD_GROUP
 
 _ADVANTAGE = "`with_transplant` minus `staying_listed`, in {unit}."
 _STAYING = "Mean residual life on declining and staying listed, through any later transplant, in {unit}."
@@ -237,6 +238,7 @@ class RankedCandidate(OfferIfAsked, OfGrafts, Warned):
     )
     rank_upper: int = optional("With `rank_intervals`: the worst, among all who are ranked, shown or not.")
     chance_in_top: float = optional("With `rank_intervals` and `top`: the chance of truly being in that top.")
+    order_values: list[float] = optional("With a `policy`: the value of each expression in its `order`.")
     gain: Band = Field(description="The gain from an organ offered now, in {unit}.")
     with_transplant: Band = Field(description="Mean residual life with that organ, in {unit}.")
     without_transplant: Band = Field(description="Mean residual life without a transplant, in {unit}.")
@@ -248,8 +250,18 @@ class RefusedCandidate(EntryError):
     id: str | int | None = Field(description="Null where the entry has no valid id.")
 
 
+class ExcludedCandidate(Reply):
+    """A candidate who can't have this organ."""
+
+    id: str | int
+    reason: str = one_of("Why", (INACTIVE, OTHER_BLOOD_GROUP, NOT_ELIGIBLE))
+
+
 class RankReply(Context):
-    by: RankedBy = Field(description="The quantity whose estimate orders the ranking.")
+    by: Literal[RankedBy, "policy"] = Field(description="The quantity whose estimate orders the ranking.")
+    policy: str = optional("With a `policy`: its name.")
+    policy_sha256: str = optional("With a `policy`: the hash of its file.")
+    excluded: list[ExcludedCandidate] = Field(description="In the order of the request, whatever `top` is.")
     ranking: list[RankedCandidate]
     errors: list[RefusedCandidate] = Field(description="In the order of the request, whatever `top` is.")
 
@@ -262,6 +274,22 @@ class ModelCard(Card):
     level: float = Field(description="The default confidence level.")
     dialysis_weight: float = optional(f"The default. {_IF_GRAFTS}")
     interpretation: str = Field(description="What the gain does and does not show.")
+
+
+class PolicyInForce(Reply):
+    name: str
+    label: str
+    sha256: str = Field(description="The hash of its file.")
+    text: str = Field(description="That file.")
+    problem: str = optional("Why this model can't serve it. The fields below are then left out.")
+    horizon: float | Literal["lifetime"] = optional("That of its answers, in the model's time unit.")
+    attributes: list[str] = optional("Those that it needs of each candidate.")
+    donor_attributes: list[str] = optional("Those that it needs of the organ.")
+    answers: list[str] = optional("Those of the model's that it uses.")
+
+
+class PoliciesReply(Context):
+    policies: list[PolicyInForce]
 
 
 class ModelVersion(Reply):

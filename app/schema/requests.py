@@ -141,23 +141,32 @@ class ExplainRequest(Query):
     reference_donor: Donor = optional("The reference patient's organ. By default a typical one.")
 
 
+class Attributes(BaseModel):
+    """Numbers, flags or text that a policy reads and the model does not, by their names in the policy."""
+
+    model_config = ConfigDict(extra="allow")
+
+
 class Candidate(Body):
     """A patient who could receive an organ that is offered now."""
 
     id: Id = Field(description="The caller's own label, unique within the request. It is sent back as given.")
     patient: Patient
     alive_time: AliveTime
+    inactive: bool = optional("True leaves them out of the ranking, and lists them in `excluded`.")
+    attributes: Attributes = optional("Such as a blood group. `/v1/policies` says which each policy needs.")
 
 
 class RankRequest(Options):
     candidates: list[Candidate] = Field(max_length=MAX_ENTRIES)
     top: Annotated[int, Field(ge=1)] = optional("Return only the first so many. By default all.")
-    by: RankedBy = Field(
-        "gain",
-        description="`gain` is against no transplant ever. `advantage` is against staying on the list, and "
+    by: RankedBy = optional(
+        "`gain`, the default, is against no transplant ever. `advantage` is against staying on the list, and "
         "needs a model trained with `--offers`. `quality_gain` and `quality_advantage` are those weighted by "
-        "`dialysis_weight`, and need one trained with `--graft-failure`.",
+        "`dialysis_weight`, and need one trained with `--graft-failure`."
     )
+    policy: str = optional("In place of `by`: the name of one of `/v1/policies`. It takes no rank intervals.")
+    donor_attributes: Attributes = optional("The organ's, such as its blood group.")
     rank_intervals: bool = Field(
         False,
         description="Also give each entry's `rank_lower` and `rank_upper` and, with `top`, its "

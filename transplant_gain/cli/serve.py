@@ -19,6 +19,9 @@ def serve(
     root_path: Annotated[
         str | None, _option("root-path", "PATH", "The prefix under which a proxy serves it, like /gain.")
     ] = None,
+    policies: Annotated[
+        Path | None, _option("policies", "DIR", "Policies for /v1/rank, as .toml files, read as they change.")
+    ] = None,
     api_keys_file: Annotated[
         Path | None,
         _option(
