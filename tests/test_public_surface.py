@@ -41,7 +41,7 @@ COMMANDS = {
     "serve": """
         --store --host --port --workers --api-keys-file --allow-anonymous --audit-log --cors-origins
         --tls-cert --tls-key --tls-client-ca --max-body-mb --max-large-requests --log-level
-        --root-path --allowed-hosts
+        --root-path --allowed-hosts --policies
     """,
     "openapi": "--store --model --out",
     "simulate": "name --out --n --seed --censoring --config --plain",
@@ -54,6 +54,12 @@ COMMANDS = {
     """,
     "models activate": "version --store",
     "models verify": "version --store",
+    "policies": "",
+    "policies check": "files --store --model",
+    "policies compare": f"""
+        cohort files --from --to --accept --directed --donor-blood-group --runs --seed --horizon --by --vary
+        --dialysis-weight --jobs --scheduler --out --json --transplants --store --model {READING}
+    """,
 }
 
 
@@ -82,7 +88,16 @@ def test_commands_and_their_flags():
 def test_python_names_and_signatures():
     assert tg.__all__ == ["InputError", "Model", "StoreError", "TransplantGainError", "fit", "load", "save"]
     assert [name for name in dir(tg.Model) if not name.startswith("_")] == [
-        *("average", "card", "draws", "explain", "plot_effects", "plot_gain", "plot_survival"),
+        *(
+            "average",
+            "card",
+            "compare_policies",
+            "draws",
+            "explain",
+            "plot_effects",
+            "plot_gain",
+            "plot_survival",
+        ),
         *("predict", "rank", "report", "summary", "survival", "version"),
     ]
     assert signature(tg.fit) == "(cohort, *, config=None, **options)"
@@ -95,8 +110,10 @@ def test_python_names_and_signatures():
     assert signature(tg.Model.draws) == "(self, queries, n, quantity='gain', seed=0, **options)"
     assert signature(tg.Model.average) == "(self, queries, by=(), **options)"
     assert signature(tg.Model.rank) == (
-        "(self, candidates, donor=None, *, by='gain', top=None, rank_intervals=False, **options)"
+        "(self, candidates, donor=None, *, by='gain', policy=None, donor_attributes=None, top=None, "
+        "rank_intervals=False, **options)"
     )
+    assert signature(tg.Model.compare_policies) == "(self, cohort, policies, **options)"
     assert signature(tg.Model.report) == (
         "(self, cohort, out, *, by=(), horizon=None, since=None, split=None, tables=None, **options)"
     )

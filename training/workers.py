@@ -12,11 +12,12 @@ from concurrent.futures import BrokenExecutor
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, cpu_count, delayed, parallel_config
 
-from model_store.errors import WorkerLostError, worded
+from model_store.errors import InputError, WorkerLostError, worded
 
 Result = TypeVar("Result")
+_PATIENCE = 10  # seconds
 
 
 def usable_cores() -> int:
@@ -37,6 +38,28 @@ def in_processes(
             "A worker process was killed, most likely for lack of memory. "
             + worded("Use fewer with {--jobs}, or a larger machine.")
         ) from None
+
+
+def on_cluster(
+    work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], scheduler: str
+) -> Iterator[Result]:
+    """Likewise on the workers of a Dask cluster, to which all that the tasks hold is sent."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            worded("{--scheduler} needs Dask. Install the package with the extra [dask].")
+        ) from None
+    try:
+        client: Any = Client(scheduler, timeout=_PATIENCE)  # type: ignore[no-untyped-call, unused-ignore]
+    except (OSError, ValueError):
+        raise InputError(worded("No Dask scheduler answers at the address of {--scheduler}.")) from None
+    with client, parallel_config("dask", client=client):
+        try:
+            client.wait_for_workers(1, timeout=3 * _PATIENCE)
+        except TimeoutError:
+            raise InputError(worded("The cluster of {--scheduler} has no workers.")) from None
+        yield from Parallel(-1, return_as="generator", batch_size=1)(delayed(work)(*task) for task in tasks)
 
 
 def _for_parent(parent: int, work: Callable[..., Result], *task: object) -> Result:

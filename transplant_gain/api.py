@@ -120,6 +120,8 @@ class Model:
         donor: Any = None,
         *,
         by: Literal["gain", "advantage", "quality_gain", "quality_advantage"] = "gain",
+        policy: PathName | None = None,
+        donor_attributes: Mapping[str, Any] | None = None,
         top: int | None = None,
         rank_intervals: bool = False,
         **options: object,
@@ -127,13 +129,26 @@ class Model:
         """The candidates for an organ offered now, the first in line first, as `/v1/rank` orders them.
 
         `donor` is a dict or a frame of one row; by default, a typical organ. `rank_intervals` adds
-        `rank_lower`, `rank_upper` and, with `top`, `chance_in_top`. Those who can't be ranked come last,
-        with their `error`.
+        `rank_lower`, `rank_upper` and, with `top`, `chance_in_top`. `policy` is the path of a file, in place
+        of `by`; it reads further columns, and `donor_attributes`. Those who are not ranked come last: the
+        `inactive` and the ruled out with their reason in `excluded`, and the rest with their `error`.
         """
-        from transplant_gain.notebook.lists import ranking_frame
+        from transplant_gain.notebook.ranking import ranking_frame
 
         with self._queries(candidates, options) as asked:
-            return ranking_frame(asked, donor, by, top, rank_intervals)
+            return ranking_frame(asked, donor, by, top, rank_intervals, policy, donor_attributes)
+
+    def compare_policies(
+        self, cohort: Any, policies: PathName | Sequence[PathName], **options: object
+    ) -> dict[str, Any]:
+        """Replay a stretch of a cohort's history under each policy's file, and return the figures.
+
+        `options` are those of the `policies compare` command, with `from_` for the first day. `out` names
+        a page to write, and `transplants` a CSV file.
+        """
+        from transplant_gain.notebook.reporting import compare_policies
+
+        return compare_policies(self._fitted, cohort, policies, options)
 
     def report(
         self,

@@ -15,6 +15,7 @@ _OUR_FILES = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 _PHRASES = {
     '--covariates a,b,c (or "" for none)': 'covariates=["a", "b", "c"] (or [] for none)',
     '--age ""': 'age=""',
+    "--from": "`from_`",
     "--history FILE": "`history`",
     "`transplant-gain train`": "`fit` and `save`",
     "Choose one with `transplant-gain models activate`": (

@@ -16,6 +16,7 @@ from model_store.errors import InputError, Mention, worded
 from tests.training.reading.files import refusal, small_cohort
 from training.reading import ReadOptions
 from training.reading.options import QueryOptions, flag, renaming
+from training.replay.options import ReplayOptions
 from training.settings import FitSettings
 from transplant_gain.messages import _PHRASES, spelled, spelled_notice
 
@@ -24,6 +25,7 @@ FLAG = re.compile(r"--[a-z]")
 FOR_A_TERMINAL = re.compile(r"--[a-z{]|`(transplant-gain|models) ")
 COMMANDS_ONLY = "^training/(simulation|versions)"
 KEYWORDS = {*ReadOptions.model_fields, *FitSettings.model_fields, *QueryOptions.model_fields}
+KEYWORDS |= {field.alias or name for name, field in ReplayOptions.model_fields.items()}
 KEYWORDS |= {*inspect.signature(tg.Model.report).parameters, *inspect.signature(tg.load).parameters}
 
 

@@ -1,6 +1,6 @@
 """The options that read a cohort as a model's own was read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from model_store.card import Card
 from model_store.errors import InputError, worded
@@ -12,8 +12,10 @@ from training.reading.tables.table import loose
 _OF_THE_HISTORY = ("history_id", "history_time", "history_date")
 
 
-def options_as_trained(card: Card, given: Mapping[str, object]) -> ReadOptions:
-    """Those of training, except as `given` says."""
+def options_as_trained(
+    card: Card, given: Mapping[str, object], attributes: Sequence[str] = ()
+) -> ReadOptions:
+    """Those of training, except as `given` says. It may name any of the `attributes` as updated."""
     stored = _still_valid(card.reading, given)
     had_history = stored.pop("history", None)  # only its name is kept
     if given.keys() & {"history_time", "history_date"}:
@@ -29,6 +31,9 @@ def options_as_trained(card: Card, given: Mapping[str, object]) -> ReadOptions:
         ],
         "donor": [covariate.name for covariate in card.donor_covariates] or list(trained.donor),
     }
+    if further := [name for name in attributes if loose(name) in map(loose, options.updated)]:
+        own["updated"] += further
+        options = options.model_copy(update={"updated": (*options.updated, *own["updated"])})
     for option, columns in own.items():
         if option in given and set(map(loose, getattr(options, option))) != set(map(loose, columns)):
             raise InputError(worded("A report uses the model's own covariates. Leave out {}.", flag(option)))

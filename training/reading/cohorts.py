@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -39,9 +39,10 @@ from training.reading.layouts.roles import (
     expected_names,
     find_roles,
 )
-from training.reading.options import Layout, ReadOptions
+from training.reading.options import Layout, ReadOptions, suggestion
 from training.reading.tables import Source, Wanted, open_table
 from training.reading.tables.table import loose, tidy_name
+from training.reading.values.cells import as_text
 
 _READERS = {
     "durations": from_durations,
@@ -120,21 +121,38 @@ def read_patients(findings: Findings, options: ReadOptions) -> Patients:
     return _patients(findings, layout, _roles(findings, layout, options), options, unit, ())
 
 
+class Attributes(NamedTuple):
+    """Columns that a policy reads, each with the message for a file that lacks it."""
+
+    patient: Mapping[str, str] = {}  # at their current values, where the file has those
+    donor: Mapping[str, str] = {}
+
+
+IDS = " id"  # a column that comes with attributes; no file's can have this name
+
+
 def read_cohort_like(
-    card: Card, source: Source, given: Mapping[str, object], extra: Sequence[str] = ()
+    card: Card,
+    source: Source,
+    given: Mapping[str, object],
+    extra: Sequence[str] = (),
+    attributes: Attributes | None = None,
 ) -> Cohort:
     """A cohort to judge a model on, with that model's covariates, types and time unit.
 
     It is read as the training cohort was, except as `given` says; a history must be given again. The
-    `extra` columns, which need not be fit to train on, follow the covariates.
+    `extra` columns, which need not be fit to train on, follow the covariates, as any `attributes` do.
     """
-    options = options_as_trained(card, given)
+    of_patient, of_donor = attributes or Attributes()
+    options = options_as_trained(card, given, [*of_patient])
     names = [covariate.name for covariate in card.covariates]
     layout = choose_layout(options)
-    findings = open_cohort(source, options, extra)
+    extra = [*extra, *of_patient]
+    findings = open_cohort(source, options, [*extra, *of_donor])
     unit = _time_unit(findings, layout, options) if layout in _IN_DURATIONS else card.time_unit
     roles = _roles(findings, layout, options)
     patients = _patients(findings, layout, roles, options, unit, [*names, *extra])
+    options = _with_attributes(findings, options, patients, Attributes(of_patient, of_donor))
     typed = {covariate.name: covariate for covariate in (*card.covariates, *card.donor_covariates)}
 
     def read(wanted: Iterable[str], among: Patients) -> list[pl.Series]:
@@ -148,14 +166,47 @@ def read_cohort_like(
         return [column for column in columns if column is not None]
 
     covariates = pl.DataFrame(read(dict.fromkeys([*names, *extra]), patients))
-    donor = read_donor(findings, patients, lambda among: read(options.donor, among))
+    if attributes:
+        covariates = covariates.with_columns(_ids(findings, options, roles, patients))
+    donor = read_donor(findings, patients, lambda among: read([*options.donor, *of_donor], among))
     changing = [
         Changing(name, typed[name].type == "categorical", list(typed[name].levels))
+        if name in typed
+        else Changing(name, name in options.categorical or None)
         for name in options.updated
     ]
     assembly = Assembly(findings, options, roles, unit, patients, names, covariates, donor)
     assembly.keep_within_limits()
     return _in_unit(assembly.finish(changing), card.time_unit)
+
+
+def _with_attributes(
+    findings: Findings, options: ReadOptions, patients: Patients, attributes: Attributes
+) -> ReadOptions:
+    """A patient's are updated if they are in start/stop rows, or in the history alone."""
+    headers, updated = [header for header in findings.table.names.values() if header], [*options.updated]
+    for wanted, derived in zip(attributes, (patients.derived, patients.derived_of_donor), strict=True):
+        for name, unknown in wanted.items():
+            found, of_patient = (
+                loose(name) in derived or findings.table.matches(name),
+                wanted is attributes.patient,
+            )
+            if of_patient and (patients.intervals is not None if found else options.history is not None):
+                updated.append(name)
+            elif not found:
+                close = "" if unknown.endswith("?") else suggestion(name, [*headers, *derived])
+                findings.refuse(unknown + f" The cohort has no such column.{close}")
+    findings.stop_at_problems()
+    return options.model_copy(update={"updated": tuple(dict.fromkeys(updated))})
+
+
+def _ids(findings: Findings, options: ReadOptions, roles: Mapping[str, str], patients: Patients) -> pl.Series:
+    """As text; where the file has none, the number of each patient's line."""
+    key = roles.get("id")
+    if preset := PRESETS.get(choose_layout(options)):
+        key = findings.column(preset.names(options.rename)[preset.person])
+    cells = findings.table.cells[key] if key else pl.Series(findings.table.lines)
+    return as_text(cells).gather(patients.rows).alias(IDS)
 
 
 def _in_unit(cohort: Cohort, unit: TimeUnit) -> Cohort:

@@ -1,38 +1,52 @@
-"""Offer each organ down a policy's order until it is accepted."""
+"""Offer each organ down a policy's order until it is accepted.
 
-from collections.abc import Callable, Mapping, Sequence
+Organs are taken a few at a time, as numpy's cost for each call would otherwise be most of the work. For each,
+arrays of organs × candidates show who could be first to accept, even if the organs just before it take the
+best. Those few are then judged exactly, as the service would, and the organs are given out in turn.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from model_store.arrays import Flags, Floats, Integers
 from model_store.errors import InputError, worded
-from model_store.policy.formulas import ANSWERS, DONOR, LOTTERY, WAITED, Columns, Formula, Scope
-from model_store.policy.rule import Rule, answers_in_years, in_order
+from model_store.policy.formulas import ANSWERS, DONOR, LOTTERY, WAITED, Formula, Scope
+from model_store.policy.rule import Rule, Verdict, answers_in_years, in_order
 from training.replay.shortcuts import Shortcut
 from training.replay.stretch import Spells, Stretch
 
-_BLOCKS = 100  # of organs, for each of which the candidates are gathered anew
-_SHORTLIST = 24
-_NO_ONE = -1
+_EPOCHS = 60  # for each of which the candidates are gathered anew
+_AT_ONCE, _AT_ONCE_WITH_ANSWERS = 80, 24  # organs; more make longer shortlists, which the model must answer
+_CELLS = 1 << 17  # of organs × candidates at once
+_SAMPLE = 16  # times the square of the step between those who are sampled is about the size of a pool
+_NO_ONE, _DONE = -1, np.zeros(0)
 
+Places = Integers | slice
 Sketches = Mapping[str, tuple[Shortcut, Floats]]
-"""For each answer that a rule names: its shortcut, and the spells' features."""
+"""For each answer that a rule or the chance of acceptance names: its shortcut, and the spells' features."""
 
 
 class Chance:
     """A uniform number for each pair of patient and organ, which is the same under every policy."""
 
-    def __init__(self, patients: int, organs: int, rng: np.random.Generator) -> None:
-        self._of_patient, self._shift = rng.random(patients), rng.random(organs)
-        self._turns = rng.uniform(1e3, 1e5, organs)
+    STEPS = 2.0**32
 
-    def of(self, patients: Integers, organ: int) -> Floats:
-        turned: Floats = self._of_patient[patients] * self._turns[organ] + self._shift[organ]
-        turned -= np.floor(turned)
+    def __init__(self, patients: int, organs: int, rng: np.random.Generator) -> None:
+        self._of_patient, self._shift, turns = (
+            rng.integers(2**32, size=size, dtype=np.uint32) for size in (patients, organs, organs)
+        )
+        self._turns = turns | 1
+
+    def of(self, patients: Integers, organs: Integers) -> NDArray[np.uint32]:
+        """Below STEPS, by a multiply-add hash."""
+        turned: NDArray[np.uint32] = self._of_patient[patients] * self._turns[organs]
+        turned += self._shift[organs]
         return turned
 
 
@@ -43,7 +57,6 @@ class World:
     stretch: Stretch
     spells: Spells  # in order of patient
     accept: Formula
-    accept_answers: Sequence[str]
     willingness: Chance
     lots: Chance
 
@@ -54,202 +67,209 @@ class Allocated(NamedTuple):
     passed_over: int  # patients for whom the policy could not be worked out, at some offer
 
 
-class _Pool:
-    """The spells of one block that an organ of one blood group could go to."""
+class _Candidates:
+    """Some of the world's spells."""
 
     def __init__(self, world: World, rows: Integers, sketches: Sketches) -> None:
         self.rows, self.spells = rows, world.spells.take(rows)
         self.listed = world.stretch.listed[self.spells.patient]
         self.opens, self.closes = self.listed + self.spells.start, self.listed + self.spells.stop
         self.column = cache(lambda name: world.stretch.column(self.spells, name))
-        self.features = {name: features[:, rows] for name, (_, features) in sketches.items()}
-
-    def waiting(self, now: float) -> Flags:
-        return (self.opens <= now) & (self.closes > now)
-
-    def remove(self, patient: int) -> None:
-        self.closes[slice(*self.spells.patient.searchsorted((patient, patient + 1)))] = -np.inf
+        self.features = cache(lambda name: sketches[name][1][:, rows])
 
 
 def allocate(world: World, rule: Rule, sketches: Sketches) -> Allocated:
-    stretch, spells, organs = world.stretch, world.spells, world.stretch.organs
-    opens, closes = (stretch.listed[spells.patient] + times for times in (spells.start, spells.stop))
-    taken, passed_over = np.zeros((2, len(stretch.listed)), bool)
-    groups: Sequence[str | None] = (
-        organs.blood_group[rule.blood_group] if rule.blood_group else [None] * len(organs.time)
-    )
-    suits = _suits(world, rule, passed_over)
-    found = np.full(len(organs.time), _NO_ONE)
-    for block in np.array_split(np.arange(len(found)), min(_BLOCKS, len(found))):
-        near = np.flatnonzero((opens <= organs.time[block[-1]]) & (closes > organs.time[block[0]]))
-        pools: dict[str | None, _Pool] = {}
-
-        def pool_of(
-            group: str | None, near: Integers = near, pools: dict[str | None, _Pool] = pools
-        ) -> _Pool:
-            if group not in pools:
-                rows = near[~taken[spells.patient[near]]]
-                pools[group] = _Pool(world, rows if group is None else rows[suits(group)[rows]], sketches)
-            return pools[group]
-
-        for organ in block.tolist():
-            pool = pool_of(groups[organ])
-            if (
-                place := _Offer(world, rule, sketches, organ, pool, pool_of).recipient(passed_over)
-            ) != _NO_ONE:
-                found[organ], patient = pool.rows[place], pool.spells.patient.item(place)
-                taken[patient] = True
-                for own in pools.values():
-                    own.remove(patient)
-    used = np.flatnonzero(found != _NO_ONE)
-    return Allocated(found[used], used, int(passed_over.sum()))
+    return _Allocation(world, rule, sketches).run()
 
 
-def _suits(world: World, rule: Rule, passed_over: Flags) -> Callable[[str], Flags]:
-    """From a donor's blood group to the spells that suit it. Those of no known group are passed over."""
-    table, name = rule.policy.blood_groups, rule.blood_group
-    labels = world.stretch.blood_groups(name) if name else {}
-    codes = world.stretch.column(world.spells, name) if name else np.zeros(0)
-    if name:
-        known = np.isin(codes, [code for code, own in labels.items() if table.knows(own)])
-        passed_over[world.spells.patient[~known]] = True
-    return cache(
-        lambda donor: np.isin(codes, [code for code, own in labels.items() if table.suits(donor, own)])
-    )
+class _Allocation:
+    def __init__(self, world: World, rule: Rule, sketches: Sketches) -> None:
+        self._world, self._rule, self._sketches, self._organs = world, rule, sketches, world.stretch.organs
+        self._taken, self._passed_over = np.zeros((2, len(world.stretch.listed)), bool)
+        self._found = np.full(len(self._organs.time), _NO_ONE)
+        self._everyone: Callable[[], Scope] | None = None
+        # Which spells suit each blood group of organ. Those of no known group are passed over.
+        self._group, self._suited = np.zeros(len(self._found), np.intp), [np.ones(len(world.spells), bool)]
+        if name := rule.blood_group:
+            table, labels = rule.policy.blood_groups, world.stretch.blood_groups(name).items()
+            codes = world.stretch.column(world.spells, name)
+            donors, self._group = np.unique(self._organs.blood_group[name], return_inverse=True)
+            self._suited = [
+                np.isin(codes, [c for c, own in labels if table.suits(donor, own)]) for donor in donors
+            ]
+            known = np.isin(codes, [code for code, own in labels if table.knows(own)])
+            self._passed_over[world.spells.patient[~known]] = True
+        self._compete = np.array([[(one & other).any() for one in self._suited] for other in self._suited])
 
+    def run(self) -> Allocated:
+        world, time = self._world, self._organs.time
+        listed = world.stretch.listed[world.spells.patient]
+        opens, closes = listed + world.spells.start, listed + world.spells.stop
+        at_once = _AT_ONCE_WITH_ANSWERS if self._sketches else _AT_ONCE
+        if self._rule.names.takes_percentiles:  # each organ changes who is active
+            at_once = 1
+        for epoch in np.array_split(np.arange(len(time)), min(_EPOCHS, -(-len(time) // _AT_ONCE))):
+            near = np.flatnonzero((opens <= time[epoch[-1]]) & (closes > time[epoch[0]]))
+            near = near[~self._taken[world.spells.patient[near]]]
+            pools = {
+                own: _Candidates(world, near[self._suited[own][near]], self._sketches)
+                for own in np.unique(self._group[epoch])
+            }
+            active = _Candidates(world, near, self._sketches) if self._rule.names.takes_percentiles else None
+            for organs in np.array_split(epoch, -(-len(epoch) // at_once)):
+                with np.errstate(all="ignore"):
+                    self._everyone = cache(partial(self._all_active, active, organs)) if active else None
+                    if pairs := [*self._shortlists(pools, organs)]:
+                        self._give_out(*map(np.concatenate, zip(*pairs, strict=True)))
+        used = np.flatnonzero(self._found != _NO_ONE)
+        return Allocated(self._found[used], used, int(self._passed_over.sum()))
 
-class _Offer:
-    """One organ. Candidates are given by their places in the pool."""
+    def _shortlists(
+        self, pools: Mapping[int, _Candidates], organs: Integers
+    ) -> Iterator[tuple[Integers, Integers]]:
+        groups = self._group[organs]
+        depths = 1 + np.tril(self._compete[groups[:, None], groups], -1).sum(axis=1)
+        for group, pool in pools.items():
+            if len(pool.rows):
+                own, step = np.flatnonzero(groups == group), max(_CELLS // len(pool.rows), 1)
+                for some in (own[first : first + step] for first in range(0, len(own), step)):
+                    row, place = self._could_be_first(pool, organs[some, None], depths[some])
+                    yield organs[some][row], pool.rows[place]
 
-    def __init__(
-        self,
-        world: World,
-        rule: Rule,
-        sketches: Sketches,
-        organ: int,
-        pool: _Pool,
-        pool_of: Callable[[None], _Pool],
-    ) -> None:
-        self._world, self._rule, self._sketches, self._organ = world, rule, sketches, organ
-        self._pool, self._pool_of, self._now = pool, pool_of, world.stretch.organs.time.item(organ)
-        self._waited = self._now - pool.listed
-        self._all: Scope | None = None
+    def _could_be_first(
+        self, pool: _Candidates, organs: Integers, depths: Integers
+    ) -> tuple[Integers, Integers]:
+        """Each organ's first so many to accept. The model's answers are tried at their shortcuts' limits.
 
-    def recipient(self, passed_over: Flags) -> int:
-        """The first in order who accepts. With the model's answers, their limits say who that could be."""
-        pool, rule = self._pool, self._rule
-        waiting, count = pool.waiting(self._now), len(pool.rows)
-        limits = [
-            own.limits(pool.features[name], self._organ, self._waited)
-            for name, (own, _) in self._sketches.items()
-        ]
-        first, *others = (
-            rule.judge(self._scope(slice(None), dict(zip(self._sketches, corner, strict=True))), count)
-            for corner in product(*limits)
+        A sample of the pool shows how good those must be at the least, which rules out nearly everyone.
+        """
+        now = self._organs.time[organs]
+        waited = now - pool.listed
+        limits = [own.limits(pool.features(name), organs[:, 0]) for name, (own, _) in self._sketches.items()]
+        corners = (dict(zip(self._sketches, corner, strict=True)) for corner in product(*limits))
+        verdicts, chances = zip(
+            *(self._judged(pool, organs, waited, answers) for answers in corners), strict=True
         )
-        if not others:
-            if (undefined := first.undefined & waiting).any():
-                passed_over[pool.spells.patient[undefined]] = True
-            return self._first_to_accept(first.keys, first.eligible & waiting)
+        if (undefined := reduce(np.logical_and, (own.undefined for own in verdicts))).any():
+            self._passed_over[pool.spells.patient[(undefined & self._waiting(pool, now)).any(axis=0)]] = True
 
-        verdicts = [first, *others]
-        surely = reduce(np.logical_and, (own.eligible for own in verdicts), waiting)
-        perhaps = reduce(np.logical_or, (own.eligible for own in verdicts)) & waiting
-        if (undefined := first.undefined & waiting & ~perhaps).any():
-            passed_over[pool.spells.patient[undefined]] = True
-        by_key = list(zip(*(own.keys for own in verdicts), strict=True))
-        lows = [reduce(np.minimum, own) for own in by_key]
-        highs = [reduce(np.maximum, own) for own in by_key]
-        if (leader := self._first_to_accept(lows, surely)) == _NO_ONE:
-            rivals = np.flatnonzero(perhaps)
-        else:
-            rivals = np.flatnonzero(perhaps & ~(highs[0] < lows[0][leader]))
-            behind = self._waited[rivals] < self._waited[leader]
-            for low, high in zip(lows[::-1], highs[::-1], strict=True):
-                behind = (high[rivals] < low[leader]) | ((high[rivals] == low[leader]) & behind)
-            rivals = rivals[~behind]
-        rivals = rivals[self._accepts(rivals)]
-        if len(rivals) == 0 or rivals.tolist() == [leader]:
-            return leader
-        exact = rule.judge(self._scope(rivals), len(rivals))
-        passed_over[pool.spells.patient[rivals[exact.undefined]]] = True
-        order = in_order(exact.keys, self._waited[rivals])
-        return next(iter(rivals[order[exact.eligible[order]]].tolist()), _NO_ONE)
+        def keys(limit: np.ufunc, some: Places) -> Iterator[Floats]:
+            for corners in [*zip(*(own.keys for own in verdicts), strict=True), [waited]]:
+                yield reduce(limit, (own[:, some] for own in corners))
 
-    def _first_to_accept(self, keys: list[Floats], eligible: Flags) -> int:
-        count, everyone = _SHORTLIST, np.flatnonzero(eligible)
-        while len(some := _leaders([*keys, self._waited], everyone, count)):
-            if len(willing := some[self._accepts(some)]):
-                return int(willing[in_order([key[willing] for key in keys], self._waited[willing])[0]])
-            if len(some) == len(everyone):
-                break
-            count *= 16
-        return _NO_ONE
+        def standing(some: Places) -> tuple[Iterator[Floats], Flags]:
+            """The least that their leaders' keys can be, and who may be eligible and willing."""
+            waiting, patients = self._waiting(pool, now, some), pool.spells.patient[some]
+            willing = [
+                own.eligible[:, some]
+                & self._accept(
+                    chance[..., some] if np.shape(chance)[-1:] == waited.shape[1:] else chance,
+                    patients,
+                    organs,
+                )
+                for own, chance in zip(verdicts, chances, strict=True)
+            ]
+            surely, perhaps = (reduce(both, willing) & waiting for both in (np.logical_and, np.logical_or))
+            return _cuts(keys(np.minimum, some), surely, depths), perhaps
 
-    def _accepts(self, some: Integers) -> Flags:
-        if not len(some):
-            return np.zeros(0, bool)
-        with np.errstate(all="ignore"):
-            chance = self._scope(some).of(self._world.accept)
-        if not (chance.min() >= 0 and chance.max() <= 1):
+        cuts, _ = standing(slice(None, None, 1 + int((len(pool.rows) / _SAMPLE) ** 0.5)))
+        near = np.flatnonzero(_reach(keys(np.maximum, slice(None)), cuts).any(axis=0))
+        if not len(near):
+            return near, near
+        cuts, perhaps = standing(near)
+        row, place = np.nonzero(perhaps & _reach(keys(np.maximum, near), cuts))
+        return row, near[place]
+
+    def _give_out(self, organs: Integers, rows: Integers) -> None:
+        if not len(rows):
+            return
+        pairs = _Candidates(self._world, rows, self._sketches)
+        waited, patients, answers = self._organs.time[organs] - pairs.listed, pairs.spells.patient, {}
+        if self._sketches:
+            stretch, rule = self._world.stretch, self._rule
+            queries = stretch.queries(
+                pairs.spells, waited, self._organs.terms[organs], rule.horizon, rule.weight
+            )
+            answers = answers_in_years(stretch.model, queries, [*self._sketches])
+        verdict, chance = self._judged(pairs, organs, waited, answers)
+        if not np.all((chance >= 0) & (chance <= 1)):
             raise InputError(
                 worded("{--accept} should give a chance from 0 to 1, and does not for some candidates. ")
                 + "Allow for any gaps in their values with missing(x)."
             )
-        accepts: Flags = self._world.willingness.of(self._pool.spells.patient[some], self._organ) < chance
-        return accepts
+        self._passed_over[patients[verdict.undefined]] = True
+        order = in_order([-organs.astype(float), *verdict.keys], waited)  # a pool is in order of patient
+        order = order[(verdict.eligible & self._accept(chance, patients, organs))[order]]
+        served = _NO_ONE
+        for organ, patient, row in zip(
+            *(own[order].tolist() for own in (organs, patients, rows)), strict=True
+        ):
+            if organ != served and not self._taken[patient]:
+                self._found[organ], self._taken[patient], served = row, True, organ
 
-    def _scope(self, some: Integers | slice, answers: Mapping[str, Floats] | None = None) -> Scope:
-        """Without `answers`, the model gives them."""
-        return Scope(self._columns(self._pool, some, self._waited[some], dict(answers or {})), self._everyone)
+    def _waiting(self, pool: _Candidates, now: Floats, some: Places = slice(None)) -> Flags:
+        return (pool.opens[some] <= now) & (pool.closes[some] > now) & ~self._taken[pool.spells.patient[some]]
 
-    def _everyone(self) -> Scope:
-        """All the active, for a percentile. Their answers are the shortcut's."""
-        if self._all is None:
-            pool = self._pool_of(None)
-            some = np.flatnonzero(pool.waiting(self._now))
-            waited, answers = self._now - pool.listed[some], {}
-            for name, (own, _) in self._sketches.items():
-                answers[name] = np.add(*own.limits(pool.features[name][:, some], self._organ, waited)) / 2
-            self._all = Scope(self._columns(pool, some, waited, answers))
-        return self._all
+    def _judged(
+        self, some: _Candidates, organs: Integers, waited: Floats, answers: Mapping[str, Floats]
+    ) -> tuple[Verdict, Floats]:
+        """Also their chances of accepting."""
+        scope = self._scope(some, organs, waited, answers, self._everyone)
+        return self._rule.judge(scope, waited.shape), scope.of(self._world.accept)
 
-    def _columns(
-        self, pool: _Pool, some: Integers | slice, waited: Floats, answers: dict[str, Floats]
-    ) -> Columns:
-        world, rule, organ = self._world, self._rule, self._organ
+    def _accept(self, chance: Floats, patients: Integers, organs: Integers) -> Flags:
+        """A chance that is out of range accepts, so that it comes to be refused if it matters."""
+        refuses = self._world.willingness.of(patients, organs) >= chance * Chance.STEPS
+        return ~(refuses & (chance >= 0))
 
-        def column(name: str) -> Floats | float:
-            if name == WAITED:
-                return waited
+    def _all_active(self, pool: _Candidates, organ: Integers) -> Scope:
+        """For a percentile. Their answers are the shortcut's."""
+        now = self._organs.time[organ]
+        some = _Candidates(self._world, pool.rows[self._waiting(pool, now)], self._sketches)
+        waited = now - some.listed
+        answers = {
+            name: np.add(*own.limits(some.features(name), organ)) / 2
+            for name, (own, _) in self._sketches.items()
+        }
+        return self._scope(some, organ, waited, answers, None)
+
+    def _scope(
+        self,
+        some: _Candidates,
+        organs: Integers,
+        waited: Floats,
+        answers: Mapping[str, Floats],
+        everyone: Callable[[], Scope] | None,
+    ) -> Scope:
+        def column(name: str) -> Any:
             if name == LOTTERY:
-                return world.lots.of(pool.spells.patient[some], organ)
+                return (self._world.lots.of(some.spells.patient, organs) + 0.5) / Chance.STEPS
             if name.startswith(DONOR):
-                return float(world.stretch.organs.columns[name][organ])
-            if name not in ANSWERS:
-                return pool.column(name)[some]
-            if name not in answers:
-                spells, terms = pool.spells.take(some), world.stretch.organs.terms[organ]
-                queries = world.stretch.queries(spells, waited, terms, rule.horizon, rule.weight)
-                names = rule.names.answers if name in rule.names.answers else world.accept_answers
-                answers.update(answers_in_years(world.stretch.model, queries, names))
-            return answers[name]
+                return self._organs.columns[name][organs]
+            return waited if name == WAITED else answers[name] if name in ANSWERS else some.column(name)
 
-        return column
+        return Scope(column, everyone)
 
 
-def _leaders(keys: Sequence[Floats], among: Integers, count: int) -> Integers:
-    """The first `count` by each key in turn, with any who tie with the last, in the order of their places."""
-    ahead = []
+def _cuts(keys: Iterator[Floats], among: Flags, depths: Integers) -> Iterator[Floats]:
+    """In each row, the keys of the one who is `depths` places from the top; −∞ where there are fewer."""
+    rows, ahead = np.arange(len(depths)), np.zeros_like(among)
     for key in keys:
-        if len(among) <= 2 * count:
-            break
-        values = key.take(among)
-        cut = np.partition(values, -count)[-count]
-        level = among[values >= cut]
-        if len(level) <= 2 * count:
-            among = level
-            break
-        ahead.append(among[values > cut])
-        among, count = among[values == cut], count - len(ahead[-1])
-    return np.sort(np.concatenate([*ahead, among])) if ahead else among
+        values = np.where(among, key, np.where(ahead, np.inf, -np.inf))
+        values.sort(axis=1)
+        cut = np.where(depths <= among.shape[1], values[rows, -np.minimum(depths, among.shape[1])], -np.inf)[
+            :, None
+        ]
+        yield cut
+        ahead, among = ahead | (among & (key > cut)), among & (key == cut)
+
+
+def _reach(keys: Iterator[Floats], cuts: Iterator[Floats]) -> Flags:
+    """All who are not behind the cuts, by each key in turn; and perhaps a few who are."""
+    key, cut = next(keys), next(cuts)
+    behind, level = key < cut, key == cut
+    while np.count_nonzero(level) > 4 * len(level) and (key := next(keys, _DONE)) is not _DONE:
+        cut = next(cuts)
+        behind |= level & (key < cut)
+        level &= key == cut
+    return ~behind

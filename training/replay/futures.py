@@ -1,8 +1,8 @@
 """The futures that nobody saw: what a real recipient would have gone through on the list.
 
 Each borrows the rest of a like patient's wait, with its changes, inactivity, removal or death. If that
-patient is transplanted in turn, or the extract ends, they borrow again. It is hot-deck imputation, drawn afresh in
-each run, and assumes as the model does that a transplant says nothing more of health than the record.
+patient is transplanted in turn, or the extract ends, they borrow again. It is hot-deck imputation, drawn
+afresh in each run. Like the model, it assumes that a transplant says no more of health than the record does.
 """
 
 from dataclasses import replace

@@ -72,6 +72,8 @@ class Plan:
         if directed_names.answers or directed_names.draws_lots:
             raise InputError(worded("{--directed} may name only columns of the cohort."))
         self._names = [*(rule.names for rule in self.rules), self.accept_names, directed_names]
+        if self.accept_names.takes_percentiles:
+            raise InputError(worded("{--accept} can't take a percentile: it is each candidate's own chance."))
         columns = [rule.blood_group for rule in self.rules if rule.blood_group]
         usual = [c.name for c in card.covariates if c.name.casefold() in _USUAL_BLOOD_GROUPS]
         self.blood_group = next(iter([*columns, *usual]), None)  # the column by which groups are described
@@ -81,6 +83,10 @@ class Plan:
             DONOR + own for rule in self.rules for own in (rule.policy.blood_group_column, "blood_group")
         }
         self._donor_column, self._card = options.donor_blood_group, card
+
+    def answers(self, rule: Rule) -> list[str]:
+        """Those of the model's that a replay of this rule needs."""
+        return [*dict.fromkeys([*rule.names.answers, *self.accept_names.answers])]
 
     @property
     def attributes(self) -> Attributes:

@@ -19,7 +19,7 @@ from training.replay.outcomes import Accounts, Tally, Transplants
 from training.replay.shortcuts import Asked, Shortcut, in_pieces
 from training.replay.stretch import Spells
 
-CHECKED_RUNS = 2  # the first so many replay the list's own practice too
+CHECKED_RUNS = 1  # the first so many replay the list's own practice too
 # Of exponential clocks that run at each candidate's rate of transplant, the first to ring.
 _PRACTICE = Policy("practice", (parse("fitted_rate / -log(lottery)"),), BloodGroups("any"))
 
@@ -46,7 +46,7 @@ class Replay:
     @classmethod
     def of(cls, plan: Plan, accounts: Accounts, keep_transplants: bool) -> "Replay":
         stretch, sketches = accounts.stretch, {}
-        asked = dict.fromkeys(own for rule in plan.rules for own in Asked.by(rule))
+        asked = dict.fromkeys(own for rule in plan.rules for own in Asked.by(plan, rule))
         spells = in_pieces(stretch, stretch.spells) if asked else stretch.spells
         for own in asked:
             shortcut = Shortcut(stretch, spells, own, np.random.default_rng([accounts.seed, 0]))
@@ -71,9 +71,7 @@ class Replay:
             for asked, (shortcut, features) in self.sketches.items()
         }
         willingness, lots = (Chance(len(stretch.listed), len(stretch.organs.time), rng) for _ in range(2))
-        world = World(
-            stretch, spells.take(order), self.plan.accept, self.plan.accept_names.answers, willingness, lots
-        )
+        world = World(stretch, spells.take(order), self.plan.accept, willingness, lots)
         return world, futures, sketches
 
     def run(self, number: int) -> Run:
@@ -83,7 +81,7 @@ class Replay:
             world, futures, sketches = self.world(number)
             for place, rule in enumerate(self.plan.rules):
                 spell, organ, passed_over = allocate(
-                    world, rule, {own.name: sketches[own] for own in Asked.by(rule)}
+                    world, rule, {own.name: sketches[own] for own in Asked.by(self.plan, rule)}
                 )
                 made = Transplants.of(world.stretch, world.spells.take(spell), organ)
                 found.tallies.append(accounts.tally(made, futures.fates, detail=number == 0))

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from model_store.answering.answers import DIFFERENCES
-from model_store.arrays import Floats
+from model_store.arrays import Floats, Integers
 from model_store.policy.rule import Rule
+from training.replay.options import Plan
 from training.replay.stretch import Spells, Stretch
 
 MOST_PIVOTS = 8
@@ -31,8 +32,8 @@ class Asked(NamedTuple):
     weight: float
 
     @classmethod
-    def by(cls, rule: Rule) -> list["Asked"]:
-        return [cls(name, rule.horizon, rule.weight) for name in rule.names.answers]
+    def by(cls, plan: Plan, rule: Rule) -> list["Asked"]:
+        return [cls(name, rule.horizon, rule.weight) for name in plan.answers(rule)]
 
 
 def in_pieces(stretch: Stretch, spells: Spells) -> Spells:
@@ -56,6 +57,8 @@ class Shortcut:
             if np.abs(table[:, order[:count]] @ weights - table).max() < _CLOSE_ENOUGH * self._spread:
                 break
         self._pivots, self._weights, self._factor = kinds[order[:count]], weights.T[kind.ravel()], 1.0
+        middling = np.argsort(table.mean(axis=0))[len(kinds) // 2]
+        self._middling = weights[:, middling], kinds[middling]
 
         some, organs = (
             spells.take(rng.integers(len(spells), size=_PAIRS)),
@@ -64,28 +67,34 @@ class Shortcut:
         some = some.take(later := some.stop > _FIRST_DAY)
         organs, waited = organs[later], np.where(rng.random(len(some)) < 0.5, some.start, some.stop)
         *at_pivots, level, slope, slack = self.features(some)
-        found = np.vecdot(np.transpose(at_pivots), self._weights[organs]) + level + slope * waited
+        found = np.vecdot(np.transpose(at_pivots), self._weights[organs]) + level
+        found += slope * (stretch.listed[some.patient] + waited)
         error = np.abs(found - self._exact(some, waited, stretch.organs.terms[organs]))
         self._factor = _SAFETY * float(np.max(error / slack, initial=0.1))
 
     def features(self, spells: Spells) -> Floats:
-        """Shape (pivots + 3, spells): the answers for those organs, a line in the wait, and the slack."""
+        """Shape (pivots + 3, spells): the answers for those organs, a line in the calendar, and the slack."""
         middle, half = (spells.start + spells.stop) / 2, (spells.stop - spells.start) / 2
         first, *second = DIFFERENCES.get(self._asked.name, [self._asked.name])
         without = sum(self._value(spells, middle, None, name) for name in second)  # owes nothing to the organ
         at_pivots = np.array([self._value(spells, middle, organ, first) - without for organ in self._pivots])
-        # Between the middle and the start, where a wait matters most.
-        change = at_pivots[0] - self._exact(spells, spells.start + half / 4, self._pivots[0])
+        # For a middling organ, and nearer the start than the end, since an early wait matters most.
+        weights, organ = self._middling
+        change = weights @ at_pivots - self._exact(spells, spells.start + half / 4, organ)
         slope = change / np.maximum(0.75 * half, 1e-6)
-        slack = np.abs(change) + 0.02 * np.ptp(at_pivots, axis=0) + 0.01 * self._spread
+        slack = np.abs(change) + 0.01 * np.ptp(at_pivots, axis=0) + _CLOSE_ENOUGH * self._spread
         slack = np.where(spells.stop <= _FIRST_DAY, 10 * self._spread, self._factor * slack)
-        return np.vstack([at_pivots, -slope * middle, slope, slack])
+        return np.vstack([at_pivots, -slope * (self._stretch.listed[spells.patient] + middle), slope, slack])
 
-    def limits(self, features: Floats, organ: int, waited: Floats) -> tuple[Floats, Floats]:
-        found = self._weights[organ] @ features[:-3]
-        found += features[-3]
-        found += features[-2] * waited
-        return found - features[-1], found + features[-1]
+    def limits(self, features: Floats, organs: Integers) -> tuple[Floats, Floats]:
+        """Each is (organs, spells)."""
+        ones = np.ones(len(organs))
+        lower, upper = (
+            np.column_stack([self._weights[organs], ones, self._stretch.organs.time[organs], side * ones])
+            @ features
+            for side in (-1, 1)
+        )
+        return lower, upper
 
     def _exact(self, spells: Spells, waited: Floats, organs: Floats) -> Floats:
         first, *second = (

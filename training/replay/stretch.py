@@ -66,7 +66,7 @@ class Spells:
 
 
 class Fates(NamedTuple):
-    """For each patient: when their wait ends unless they get an organ, since listing; and whether by death."""
+    """When each patient's wait ends unless they get an organ, since listing; and whether by death."""
 
     end: Floats
     dies: Flags

@@ -49,10 +49,7 @@ def write_report(
     their names between commas. `horizon` is in the model's unit, or "lifetime"; by default it is the model's.
     """
     out, reading = Path(out), reading or {}
-    if out.is_dir() or not out.parent.is_dir():
-        raise InputError(worded("{--out} {} should name a file in a folder that exists.", out))
-    if out.suffix.casefold() not in (".html", ".htm"):
-        raise InputError(worded("The report is written as HTML. Give {--out} a name that ends in .html."))
+    require_page(out)
     if "covariates" in reading:
         raise InputError(worded("A report uses the model's own covariates. Leave out {--covariates}."))
     columns = [name.strip() for name in (by.split(",") if isinstance(by, str) else by) if name.strip()]
@@ -68,7 +65,7 @@ def write_report(
     read = replace(read, warnings=(*read.warnings, *_of_inherited(inherited, read)))
     figures = build_report(model, read, columns, progress, span, given.since, given.split, given.jobs)
     progress("Drawing the page", 0.98)
-    _replace(out, render(figures))
+    replace_page(out, render(figures))
     return figures
 
 
@@ -83,7 +80,14 @@ def _of_inherited(options: Mapping[str, object], cohort: Cohort) -> Iterator[Not
             yield Notice(code="inherited_option", message=message)
 
 
-def _replace(out: Path, page: str) -> None:
+def require_page(out: Path) -> None:
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(worded("{--out} {} should name a file in a folder that exists.", out))
+    if out.suffix.casefold() not in (".html", ".htm"):
+        raise InputError(worded("The report is written as HTML. Give {--out} a name that ends in .html."))
+
+
+def replace_page(out: Path, page: str) -> None:
     """Whole or not at all, so that a full disk doesn't cost the last report."""
     draft = out.resolve().with_name(f".{os.urandom(6).hex()}.part")
     try:

@@ -12,6 +12,7 @@ from transplant_gain.cli.check import check
 from transplant_gain.cli.demo import demo
 from transplant_gain.cli.models import models
 from transplant_gain.cli.openapi import openapi
+from transplant_gain.cli.policies import policies
 from transplant_gain.cli.predict import predict
 from transplant_gain.cli.report import report
 from transplant_gain.cli.serve import serve
@@ -37,6 +38,7 @@ app.command()(serve)
 app.command()(openapi)
 app.command()(simulate)
 app.add_typer(models, name="models")
+app.add_typer(policies, name="policies")
 show_switches_bare(app)
 
 

@@ -9,7 +9,7 @@ from typing import IO
 
 import polars as pl
 
-from model_store.errors import InputError, worded
+from model_store.errors import InputError, Mention, worded
 from transplant_gain.cli.terminal import show
 
 _FORMULA = r"^(\s*[-+=@＝＋－＠].|[\t\r])"
@@ -18,16 +18,25 @@ _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".dta", ".xpt", ".sas7bdat", ".js
 _CHUNK = 100_000  # rows
 
 
-def require_destination(out: Path | None, source: Path) -> None:
+def require_destination(out: Path | None, source: Path, option: str = "out") -> None:
     """Refuse, before any work is done, a path that can't take the result."""
     if out is None:
         return
+    named, content = Mention(f"--{option}"), "answers" if option == "out" else option
     if out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"--out {out} should name a file in a folder that exists.")
+        raise InputError(worded("{} {} should name a file in a folder that exists.", named, out))
     if out.suffix.casefold() in _OTHER_FORMATS:
-        raise InputError("The answers are written as CSV. Give --out a name that ends in .csv.")
+        raise InputError(
+            worded("The {} are written as CSV. Give {} a name that ends in .csv.", content, named)
+        )
     if out.is_file() and source.exists() and out.samefile(source):
-        raise InputError("--out would overwrite the queries. Give it another name.")
+        raise InputError(
+            worded(
+                "{} would overwrite the {}. Give it another name.",
+                named,
+                "queries" if option == "out" else "cohort",
+            )
+        )
 
 
 def write_csv(table: pl.DataFrame, out: Path | None) -> None:

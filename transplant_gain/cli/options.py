@@ -144,6 +144,24 @@ FITTING = _group(
     jobs=("N", "Processes for --bootstrap; by default, the cores that may be used.", int),
 )
 
+REPLAY = _group(
+    "Replay",
+    to=("YYYY-MM-DD", "The last day; by default, where the model's follow-up ends."),
+    accept=("EXPRESSION", "The chance that an offer leads to a transplant; 1 by default."),
+    directed=(
+        "EXPRESSION",
+        "True of the transplants whose organ stays with its recipient, as a living donor's.",
+    ),
+    donor_blood_group=("COLUMN", "By default, an organ has its real recipient's blood group."),
+    horizon=("H", "For the gains, in the model's time unit. By default, the model's."),
+    dialysis_weight=("V", "For the weighted gains: 0 to 1, and 0.8 by default.", float),
+    vary=("NAME=1,2,5", "Also run each policy that has this in its values at each of these settings."),
+    runs=("N", "10 by default.", int),
+    seed=("N", "The same one gives the same figures; 0 by default.", int),
+    jobs=("N", "Processes; by default, the cores that may be used.", int),
+    scheduler=("ADDRESS", "Spread the runs over this Dask cluster, which then gets the patients' data."),
+)
+
 
 def with_options(**groups: list[inspect.Parameter]) -> Callable[[Command], Command]:
     """Replace each named parameter of a command by that group's flags."""

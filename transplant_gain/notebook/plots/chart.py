@@ -38,7 +38,7 @@ _LETTER = 0.5  # the usual width of one, as a share of its size
 class Style(NamedTuple):
     label: str
     colour: str
-    line: Literal["-", "--", ":", ""] = "-"
+    line: Literal["-", "--", ":", "-.", ""] = "-"
     marker: str = "o"
 
 
