@@ -19,8 +19,9 @@ from training.replay.stretch import Spells, Stretch
 MOST_PIVOTS = 8
 _CLOSE_ENOUGH = 0.01  # of the answers' standard deviation
 _SPELLS, _PAIRS = 32, 4000  # in the samples that choose the organs, and that set the slack
-_SAFETY = 1.5
-_EDGES = np.array([0.04, 0.2, 0.5, *range(1, 60)])  # years since listing, at which spells are cut
+_SAFETY = 1.5  # times the worst error in that sample
+_NEAR_END = 0.9  # of the way from the middle of a spell, where its line is pinned
+_EARLY = (0.04, 0.2, 0.5)  # years since listing, at which spells are cut
 _FIRST_DAY = 1e-3
 
 
@@ -39,7 +40,9 @@ class Asked(NamedTuple):
 def in_pieces(stretch: Stretch, spells: Spells) -> Spells:
     """Short enough for a line. Where no wait at all has an effect of its own, it has a piece of its own."""
     functions = stretch.model.index.functions
-    return spells.split(np.append([_FIRST_DAY] * bool(functions and functions.at_once), _EDGES))
+    step = 1.0 if stretch.model.card.donor_covariates else 0.5  # a piece then costs far less
+    first = [_FIRST_DAY] * bool(functions and functions.at_once)
+    return spells.split(np.concatenate([first, _EARLY, np.arange(1, 60, step)]))
 
 
 class Shortcut:
@@ -54,8 +57,11 @@ class Shortcut:
         self._spread, order = table.std() + 1e-12, qr(table, mode="r", pivoting=True)[1]
         for count in range(1, min(MOST_PIVOTS, len(kinds)) + 1):
             weights = np.linalg.lstsq(table[:, order[:count]], table)[0]
-            if np.abs(table[:, order[:count]] @ weights - table).max() < _CLOSE_ENOUGH * self._spread:
+            if (
+                miss := np.abs(table[:, order[:count]] @ weights - table).max()
+            ) < _CLOSE_ENOUGH * self._spread:
                 break
+        self._floor = miss + 0.002 * self._spread
         self._pivots, self._weights, self._factor = kinds[order[:count]], weights.T[kind.ravel()], 1.0
         middling = np.argsort(table.mean(axis=0))[len(kinds) // 2]
         self._middling = weights[:, middling], kinds[middling]
@@ -78,11 +84,13 @@ class Shortcut:
         first, *second = DIFFERENCES.get(self._asked.name, [self._asked.name])
         without = sum(self._value(spells, middle, None, name) for name in second)  # owes nothing to the organ
         at_pivots = np.array([self._value(spells, middle, organ, first) - without for organ in self._pivots])
-        # For a middling organ, and nearer the start than the end, since an early wait matters most.
         weights, organ = self._middling
-        change = weights @ at_pivots - self._exact(spells, spells.start + half / 4, organ)
-        slope = change / np.maximum(0.75 * half, 1e-6)
-        slack = np.abs(change) + 0.01 * np.ptp(at_pivots, axis=0) + _CLOSE_ENOUGH * self._spread
+        early, late = (self._exact(spells, middle + side * _NEAR_END * half, organ) for side in (-1, 1))
+        change, bend = (late - early) / 2, (late + early) / 2 - weights @ at_pivots
+        slope = change / np.maximum(_NEAR_END * half, 1e-6)
+        # The line is the middling organ's, and another organ's is not quite parallel.
+        slack = np.abs(bend) + np.abs(change) * (0.5 if len(at_pivots) > 1 else 0.03)
+        slack += 0.005 * np.ptp(at_pivots, axis=0) + self._floor
         slack = np.where(spells.stop <= _FIRST_DAY, 10 * self._spread, self._factor * slack)
         return np.vstack([at_pivots, -slope * (self._stretch.listed[spells.patient] + middle), slope, slack])
 
