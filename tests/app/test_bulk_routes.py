@@ -203,7 +203,7 @@ def test_candidates_of_the_usual_form_are_read_as_any_others_are(registry_model,
     listed[5]["id"], listed[6]["alive_time"] = 2**70, -1
     body = bytearray(json.dumps({"candidates": listed}).encode())
     assert (usual_form(model) is None) == ('"' in name)
-    quick = b"".join(rank.rank(model, body).parts)
+    quick = b"".join(rank.rank(model, body, {}).parts)
     monkeypatch.setattr(rank, "usual_form", lambda _: None)
-    assert quick == b"".join(rank.rank(model, body).parts)
+    assert quick == b"".join(rank.rank(model, body, {}).parts)
     assert [error["id"] for error in json.loads(quick)["errors"]] == [3, 4, None, 6, 1900]
