@@ -100,8 +100,8 @@ def shared_out(rows: RiskRows, grid: Grid) -> RiskRows:
     which wastes the others: each bin's weight falls with the number of decision times before it. That depends
     only on the decision time and the clock, so it changes nothing that is estimated.
 
-    Then all weights are divided by Kish's design effect, Σ D² / Σ D, D being a patient's weighted events.
-    Prior variances and score tests would otherwise take repeated events for fresh evidence.
+    Then all weights are divided by Σ D² / Σ D, D being a patient's weighted events, so that those add up to
+    their effective number. Prior variances and score tests would otherwise take repeats for fresh evidence.
     """
     assert rows.in_time is not None
     edges, means = rows.in_time
