@@ -15,13 +15,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "tutorial.md"
-SERVE, ADDRESS = "transplant-gain serve\n", "http://127.0.0.1:8000"
+SERVE, ADDRESS = "transplant-gain serve", "http://127.0.0.1:8000"
 
 
 @contextlib.contextmanager
-def served() -> Iterator[str]:
+def served(command: str) -> Iterator[str]:
     """The server's address. It takes a free port, since the page's may be in use."""
-    with subprocess.Popen([*SERVE.split(), "--port", "0"], stderr=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen([*command.split(), "--port", "0"], stderr=subprocess.PIPE, text=True) as server:
         assert server.stderr is not None
         try:
             log = ""
@@ -45,8 +45,8 @@ def follow(page: str) -> int:
     address, printed, names, stale = ADDRESS, "", {}, []
     with contextlib.ExitStack() as running:
         for language, block in blocks:
-            if block == SERVE:
-                address = running.enter_context(served())
+            if block.startswith(SERVE):
+                address = running.enter_context(served(block))
             elif language == "sh":
                 printed = shell(block.replace(ADDRESS, address))
             elif language == "python":

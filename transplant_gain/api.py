@@ -53,7 +53,11 @@ class Model:
         return self._fitted.card.model_dump(mode="json")
 
     def summary(self) -> "pl.DataFrame":
-        """What each covariate does to a typical patient's hazards and gain, with 95% intervals."""
+        """What each covariate does to a typical patient's hazards and gain, with 95% intervals.
+
+        Each row changes one covariate of the card's example from `reference` to `value`. A hazard ratio is
+        that of the cumulative hazards over the horizon. A model stored in format 1 has no effects to give.
+        """
         from transplant_gain.messages import speaking_for
         from transplant_gain.notebook.effects import effects_frame
 
@@ -74,7 +78,8 @@ class Model:
     def survival(self, queries: Any, times: Times = None, **options: object) -> Any:
         """The chance of being alive with and without a transplant: a row for each query and time.
 
-        `times` count from each query's `alive_time`. By default they span its horizon.
+        `times` count from each query's `alive_time`. By default 61 of them span its horizon or, for a
+        lifetime, the longest follow-up. Bands are pointwise, and a bad query gets one row.
         """
         from transplant_gain.notebook.survival import survival_frame
 
@@ -85,7 +90,8 @@ class Model:
         """Why each gain differs from a reference patient's: a row for each query and covariate.
 
         The Shapley values in `gain` add up to `total_gain - reference_gain`. `reference` is one patient, in
-        any form that queries take; by default, the card's example. It is taken at each query's own times.
+        any form that queries take; by default, the card's example. It is taken at each query's own times,
+        and with a typical organ unless it has its own. `gain_lower` and `gain_upper` are each part's limits.
         """
         from transplant_gain.notebook.explanation import explanation_frame
 

@@ -205,8 +205,8 @@ def test_the_schema_lists_the_documented_codes_and_accepts_later_ones():
         code = schemas[name]["properties"]["code"]
         jsonschema.validate("a_later_code", code)
         listed |= set(code["x-extensible-enum"])
-    page = (Path(__file__).parents[2] / "docs" / "http-api.md").read_text()
-    tables = page[page.index("## Warnings") : page.index("## Limits")]
+    page = (Path(__file__).parents[2] / "docs" / "warnings.md").read_text()
+    tables = page[page.index("## Answers") : page.index("## Reports")]
     cells = re.findall(r"^\| (?:\d+ \| )?([^|]*)", tables, re.MULTILINE)
     assert listed == set(re.findall(r"`([a-z_]+)`", " ".join(cells))) - {"code"}
 
