@@ -7,6 +7,7 @@ the program that calls them, so they serve in a notebook too.
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from functools import cache
@@ -29,6 +30,8 @@ def in_processes(
     work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], jobs: int
 ) -> Iterator[Result]:
     """`work(*task)` for each task, in their order. With one job there is no other process."""
+    # Where psutil is installed, joblib replaces a worker that has grown, and says so. No work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     # With no `max_nbytes`, arrays go through pipes, and into no temporary file.
     parallel = Parallel(jobs, return_as="generator", pre_dispatch="n_jobs", batch_size=1, max_nbytes=None)
     try:

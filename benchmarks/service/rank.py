@@ -23,11 +23,19 @@ import httpx
 from benchmarks.service.common import peak_mib, registry_store, varied_queries
 from tests.app.live import serve
 
+# Nobody is ruled out, which would save work. It has each kind of name: an answer, a covariate and a time.
+POLICY = """
+blood_groups = "any"
+eligible = "gain > -5"
+order = ["age < 18", "12 * gain + waited"]
+"""
 REQUESTS: list[tuple[int, dict[str, object]]] = [
     (10_000, {}),
     (10_000, {"rank_intervals": True}),
     (100_000, {}),
+    (100_000, {"policy": "blend"}),
     (100_000, {"top": 100}),
+    (100_000, {"top": 100, "policy": "blend"}),
     (100_000, {"rank_intervals": True}),
     (200_000, {}),
 ]
@@ -78,7 +86,7 @@ def measure(store: Path, size: int, options: dict[str, object], rounds: int) -> 
         json.dumps({"candidates": part, **options}).encode() for part in (candidates, candidates[:1])
     )
     del candidates
-    with serve(store) as server, server.client() as http:
+    with serve(store, "--policies", store.parent) as server, server.client() as http:
 
         def rank(content: bytes = body) -> bytes:
             return bytes(http.post("/v1/rank", content=content).raise_for_status().content)
@@ -103,11 +111,14 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     rounds = parser.parse_args().rounds
     with registry_store() as store:
+        (store.parent / "blend.toml").write_text(POLICY)
         print("candidates body MiB  rank s json.loads s  ratio    MiB peak MiB  probe ms")
         for size, options in REQUESTS:
             print(measure(store, size, options, rounds), flush=True)
     print("Targets: at 100,000 a ratio of at most 3, or 1.5 with `top`. Intervals take at most 4 times as")
-    print("long as none at 10,000, and a peak of at most 1,024 MiB at 100,000.")
+    print(
+        "long as none at 10,000, and a peak of at most 1,024 MiB at 100,000. A policy adds at most a third."
+    )
 
 
 if __name__ == "__main__":

@@ -22,8 +22,8 @@ from training.replay.shortcuts import Shortcut
 from training.replay.stretch import Spells, Stretch
 
 _EPOCHS = 60  # for each of which the candidates are gathered anew
-_AT_ONCE, _AT_ONCE_WITH_ANSWERS = 80, 24  # organs; more make longer shortlists, which the model must answer
-_CELLS = 1 << 17  # of organs × candidates at once
+_AT_ONCE, _AT_ONCE_WITH_ANSWERS = 80, 40  # organs; more make longer shortlists, which the model must answer
+_CELLS = 1 << 19  # of organs × candidates at once
 _SAMPLE = 16  # times the square of the step between those who are sampled is about the size of a pool
 _NO_ONE, _DONE = -1, np.zeros(0)
 
