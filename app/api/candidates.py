@@ -84,15 +84,14 @@ class Candidates:
                 if counts[label] > 1 and place not in self.errors:
                     self.refuse(place, [_SHARED_ID])
 
-    def cells(self, kept: Integers, name: str) -> Sequence[object]:
+    def cells(self, kept: Integers, name: str) -> Iterable[object]:
         """A covariate or an attribute, for some of the queries."""
         places, encoding = self.places[kept].tolist(), self._model.encoding
         if name in self._categories:
             return list(map(self._categories[name].__getitem__, places))
         if part := encoding.patient_parts.get(name):
             value, *missing = self.queries.terms[kept, encoding.place(part)].T
-            found: list[object] = np.where(sum(missing), np.nan, value).tolist()
-            return found
+            return np.where(sum(missing), np.nan, value)
         return [own.get(name) if own else None for own in map(self._attributes.__getitem__, places)]
 
     def _sound(self, entries: list[object]) -> Queries:

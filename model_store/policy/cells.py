@@ -27,6 +27,8 @@ def coded(value: object) -> float:
 
 
 def coded_column(values: Iterable[object]) -> Floats:
+    if isinstance(values, np.ndarray) and values.dtype == float:  # a covariate's, which have been checked
+        return values
     texts: dict[str, float] = {}
     return np.array(
         [

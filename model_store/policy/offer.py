@@ -1,13 +1,13 @@
 """Offer one organ to a list of candidates by a policy, for the service and for Python."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from math import isclose
 from typing import NamedTuple
 
 import numpy as np
 
-from model_store.answering.answers import OF_OFFERS
+from model_store.answering.answers import OF_OFFERS, Answers
 from model_store.answering.ranking import Ranking, answered
 from model_store.arrays import Floats, Integers
 from model_store.errors import Problem
@@ -20,7 +20,7 @@ from model_store.queries.query import Queries
 
 INACTIVE, OTHER_BLOOD_GROUP, NOT_ELIGIBLE = "inactive", "blood_group", "not_eligible"
 
-Cells = Callable[[str], Sequence[object]]
+Cells = Callable[[str], Iterable[object]]
 """From the name of a covariate or an attribute to each candidate's value as it was given; None for none."""
 
 
@@ -83,8 +83,8 @@ def offer(
     lots = np.random.default_rng().random(count)
     column = cache(lambda name: coded_column(cells(name)))
 
-    def columns(rows: Integers) -> Columns:
-        answers = cache(lambda: answers_in_years(model, queries.take(rows), rule.names.answers))
+    def columns(rows: Integers, at_hand: Answers | None = None) -> Columns:
+        answers = cache(lambda: answers_in_years(model, queries.take(rows), rule.names.answers, at_hand))
 
         def of(name: str) -> Floats | float:
             if name in ANSWERS:
@@ -98,7 +98,10 @@ def offer(
     if not len(suited):
         return Offered(None, np.zeros((0, 0)), excluded, errors)
     everyone = cache(lambda: Scope(columns(np.arange(count)))) if len(suited) < count else None
-    verdict = rule.judge(Scope(columns(suited), everyone), suited.shape)
+    offers = bool({*OF_OFFERS} & {*rule.names.answers})
+    # Where all will be shown, the answers that come with their bands serve the policy too.
+    whole = answered(model, queries.take(suited), offers) if top is None and rule.names.answers else None
+    verdict = rule.judge(Scope(columns(suited, whole), everyone), suited.shape)
     excluded |= dict.fromkeys(suited[~verdict.eligible & ~verdict.undefined].tolist(), NOT_ELIGIBLE)
     named = [name for name in (*rule.names.covariates, *rule.names.attributes) if not name.startswith(DONOR)]
     for place in suited[verdict.undefined].tolist():
@@ -110,13 +113,13 @@ def offer(
     shown = kept[in_order([key[kept] for key in verdict.keys], waited[suited[kept]])[:top]]
     if not len(shown):
         return Offered(None, np.zeros((0, 0)), excluded, errors)
-    answers = answered(model, queries.take(suited[shown]), bool({*OF_OFFERS} & {*rule.names.answers}))
+    answers = whole.take(shown) if whole else answered(model, queries.take(suited[shown]), offers)
     keys = np.column_stack([key[shown] for key in verdict.keys])
     return Offered(Ranking(suited[shown], answers, answers.bands, {}), keys, excluded, errors)
 
 
 def _suited(
-    rule: Rule, groups: Sequence[object], donor: str, excluded: dict[int, str], errors: dict[int, Problem]
+    rule: Rule, groups: Iterable[object], donor: str, excluded: dict[int, str], errors: dict[int, Problem]
 ) -> Integers:
     labels, table = [own if type(own) is str else label(own) for own in groups], rule.policy.blood_groups
     fates = {own: table.suits(donor, label(own)) + table.knows(label(own)) for own in set(labels)}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model_store.answering.answers import DIFFERENCES
+from model_store.answering.answers import DIFFERENCES, Answers
 from model_store.answering.ranking import level_ties, values_of
 from model_store.arrays import Flags, Floats, Integers
 from model_store.card import DAYS_PER_UNIT, Card
@@ -85,15 +85,21 @@ def in_order(keys: Sequence[Floats], waited: Floats) -> Integers:
     return np.lexsort([-own for own in (waited, *keys[::-1])])
 
 
-def answers_in_years(model: Model, queries: Queries, names: Sequence[str]) -> dict[str, Floats]:
+def answers_in_years(
+    model: Model, queries: Queries, names: Sequence[str], at_hand: Answers | None = None
+) -> dict[str, Floats]:
     """Without their bands. Candidates who differ only by rounding get one value."""
     parts = list(dict.fromkeys(part for name in names for part in DIFFERENCES.get(name, [name])))
-    found = dict(zip(parts, values_of(model, queries, parts), strict=True))
+    found = {} if at_hand else dict(zip(parts, values_of(model, queries, parts), strict=True))
     years = DAYS_PER_UNIT[model.card.time_unit] / DAYS_PER_UNIT["years"] / queries.scale
 
     def answer(name: str) -> Floats:
-        first, *second = (found[part] for part in DIFFERENCES.get(name, [name]))
-        levelled = level_ties(first - sum(second), first + sum(second))
+        if at_hand:
+            lives = at_hand.with_transplant.estimate + at_hand.without_transplant.estimate
+            levelled = level_ties(at_hand.bands[name].estimate, lives)
+        else:
+            first, *second = (found[part] for part in DIFFERENCES.get(name, [name]))
+            levelled = level_ties(first - sum(second), first + sum(second))
         return levelled if name == "chance_of_transplant" else levelled * years
 
     return {name: answer(name) for name in names}

@@ -63,6 +63,17 @@ def rank(client, candidates, **fields):
     return client.post("/v1/rank", json={"candidates": candidates, "policy": "urgent"} | ORGAN | fields)
 
 
+@pytest.mark.parametrize("answer", ["gain", "advantage", "chance_of_transplant", "without_transplant"])
+def test_a_top_is_the_head_of_the_whole_ranking(start, kidney_store, folder, candidates, answer):
+    (folder / "urgent.toml").write_text(RULE.replace('"gain + 0.01 * waited"', f'"{answer}"'))
+    client = start(kidney_store.path, policies=folder)
+    twins = [own | {"id": f"{own['id']} too", "alive_time": 24} for own in candidates[:3]]
+    asked = [own | {"alive_time": 24} for own in candidates] + twins
+    whole, top = (rank(client, asked, time_unit="months", **more).json() for more in ({}, {"top": 4}))
+    assert len(whole["ranking"]) == 6
+    assert top == nearly(whole | {"ranking": whole["ranking"][:4]})
+
+
 def test_everyone_is_ranked_excluded_or_in_errors_and_the_rule_is_audited(client, candidates, tmp_path):
     reply = rank(client, candidates).json()
     assert [entry["id"] for entry in reply["ranking"]] == ["urgent", "frail", "fit"]
