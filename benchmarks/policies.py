@@ -26,6 +26,7 @@ from tests.app.live import COMMAND
 
 TOOLS = Path(os.environ.get("TRANSPLANT_GAIN_SHARED") or sys.exit("Set TRANSPLANT_GAIN_SHARED."), "tools")
 POLICIES = sorted(TOOLS.glob("policies/*.toml"))
+LARGER_RUNS = 4  # fewer, so each bears more of the setting out
 sys.path.append(str(TOOLS))
 
 from programme import ACCEPT, FORMULAS, KIDNEYS, Run, allocate, dates  # noqa: E402
@@ -86,7 +87,7 @@ def main() -> None:
         row("`policies compare`", f"{organs:,}", ours, ours / loop, f"{peak:,.0f}")
         if options.times:
             command, organs = isolated(trained, folder, options.times)
-            larger, peak = measured(command, options.runs)
+            larger, peak = measured(command, LARGER_RUNS)
             row(f"{options.times:g} times the list", f"{organs:,}", larger, larger / ours, f"{peak:,.0f}")
     print("Targets: a ratio of at most 0.5; for ten times the list, at most 30, and 4,096 MiB.")
 
