@@ -25,6 +25,7 @@ _EPOCHS = 60  # for each of which the candidates are gathered anew
 _AT_ONCE, _AT_ONCE_WITH_ANSWERS = 80, 40  # organs; more make longer shortlists, which the model must answer
 _CELLS = 1 << 19  # of organs × candidates at once
 _SAMPLE = 16  # times the square of the step between those who are sampled is about the size of a pool
+_HEATS = 3  # times the depth
 _NO_ONE, _DONE = -1, np.zeros(0)
 
 Places = Integers | slice
@@ -155,18 +156,13 @@ class _Allocation:
 
         def keys(limit: np.ufunc, some: Places) -> Iterator[Floats]:
             for corners in [*zip(*(own.keys for own in verdicts), strict=True), [waited]]:
-                yield reduce(limit, (own[:, some] for own in corners))
+                yield reduce(limit, (_at(own, some) for own in corners))
 
         def standing(some: Places) -> tuple[Iterator[Floats], Flags]:
             """The least that their leaders' keys can be, and who may be eligible and willing."""
             waiting, patients = self._waiting(pool, now, some), pool.spells.patient[some]
             willing = [
-                own.eligible[:, some]
-                & self._accept(
-                    chance[..., some] if np.shape(chance)[-1:] == waited.shape[1:] else chance,
-                    patients,
-                    organs,
-                )
+                _at(own.eligible, some) & self._accept(_at(chance, some), patients, organs)
                 for own, chance in zip(verdicts, chances, strict=True)
             ]
             surely, perhaps = (reduce(both, willing) & waiting for both in (np.logical_and, np.logical_or))
@@ -251,17 +247,27 @@ class _Allocation:
         return Scope(column, everyone)
 
 
+def _at(values: NDArray[Any], some: Places) -> NDArray[Any]:
+    """Some candidates' columns, if there is one for each. Indexing would scatter each row in memory."""
+    if np.shape(values)[-1:] in ((), (1,)):
+        return values
+    return values[..., some] if isinstance(some, slice) else values.take(some, axis=-1)
+
+
 def _cuts(keys: Iterator[Floats], among: Flags, depths: Integers) -> Iterator[Floats]:
-    """In each row, the keys of the one who is `depths` places from the top; −∞ where there are fewer."""
-    rows, ahead = np.arange(len(depths)), np.zeros_like(among)
+    """In each row, keys that at least `depths` of them reach, and few more; −∞ where there are fewer.
+
+    Sorting would be slow, so they are dealt into heats, and only the best of each is sorted.
+    """
+    (rows, count), heats = among.shape, _HEATS * depths.max()
+    ahead, values = None, np.full((rows, count + -count % heats), -np.inf)
     for key in keys:
-        values = np.where(among, key, np.where(ahead, np.inf, -np.inf))
-        values.sort(axis=1)
-        cut = np.where(depths <= among.shape[1], values[rows, -np.minimum(depths, among.shape[1])], -np.inf)[
-            :, None
-        ]
-        yield cut
-        ahead, among = ahead | (among & (key > cut)), among & (key == cut)
+        np.fmin(key, (among - 0.5) * np.inf, out=values[:, :count])
+        if ahead is not None:
+            values[:, :count][ahead] = np.inf
+        best = np.sort(values.reshape(rows, -1, heats).max(axis=1), axis=1)
+        yield (cut := best[np.arange(rows), -depths, None])
+        ahead, among = values[:, :count] > cut, among & (key == cut)
 
 
 def _reach(keys: Iterator[Floats], cuts: Iterator[Floats]) -> Flags:
