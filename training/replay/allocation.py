@@ -21,9 +21,9 @@ from model_store.policy.rule import Rule, Verdict, answers_in_years, in_order
 from training.replay.shortcuts import Shortcut
 from training.replay.stretch import Spells, Stretch
 
-_EPOCHS = 60  # for each of which the candidates are gathered anew
+_EPOCHS = 0.64  # times the root of the number of organs; for each, the candidates are gathered anew
 _AT_ONCE, _AT_ONCE_WITH_ANSWERS = 80, 40  # organs; more make longer shortlists, which the model must answer
-_CELLS = 1 << 19  # of organs × candidates at once
+_CELLS = 1 << 18  # of organs × candidates at once
 _SAMPLE = 16  # times the square of the step between those who are sampled is about the size of a pool
 _HEATS = 3  # times the depth
 _NO_ONE, _DONE = -1, np.zeros(0)
@@ -109,7 +109,8 @@ class _Allocation:
         at_once = _AT_ONCE_WITH_ANSWERS if self._sketches else _AT_ONCE
         if self._rule.names.takes_percentiles:  # each organ changes who is active
             at_once = 1
-        for epoch in np.array_split(np.arange(len(time)), min(_EPOCHS, -(-len(time) // _AT_ONCE))):
+        epochs = min(round(_EPOCHS * len(time) ** 0.5), -(-len(time) // _AT_ONCE))
+        for epoch in np.array_split(np.arange(len(time)), epochs):
             near = np.flatnonzero((opens <= time[epoch[-1]]) & (closes > time[epoch[0]]))
             near = near[~self._taken[world.spells.patient[near]]]
             pools = {
