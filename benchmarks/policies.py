@@ -26,7 +26,7 @@ from tests.app.live import COMMAND
 
 TOOLS = Path(os.environ.get("TRANSPLANT_GAIN_SHARED") or sys.exit("Set TRANSPLANT_GAIN_SHARED."), "tools")
 POLICIES = sorted(TOOLS.glob("policies/*.toml"))
-LARGER_RUNS = 4  # fewer, so each bears more of the setting out
+LARGER_RUNS = 8  # fewer, so each bears more of the setting out and of the checks
 sys.path.append(str(TOOLS))
 
 from programme import ACCEPT, FORMULAS, KIDNEYS, Run, allocate, dates  # noqa: E402
